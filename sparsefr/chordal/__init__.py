@@ -1,0 +1,1 @@
+"""From a sparsity pattern to its clique tree, and what travels along that tree."""

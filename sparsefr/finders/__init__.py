@@ -1,0 +1,1 @@
+"""Each finder reads a problem and proposes certificates. None changes anything."""

@@ -1,0 +1,46 @@
+"""What every finder is given, and what it gives back.
+
+A finder is a function `(problem, side, search) -> Finding`.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from sparsefr.model import Floats, Proposal
+from sparsefr.resources import Deadline
+
+
+@dataclass(frozen=True)
+class Search:
+    deadline: Deadline = field(default_factory=Deadline)
+    thorough: bool = False  # spend whatever it costs
+    regularize: float = 0.0  # a certificate may be off by this much, relative to the data
+    executor: Executor | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The eigenvalues behind a numerical rank decision, largest first, and the rank that was chosen."""
+
+    label: str
+    values: Floats
+    rank: int
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    """Proof that a side is strictly feasible: a point that is inside the cone by more than its error."""
+
+    margin: float  # least eigenvalue of the point, scaled and normalised: how far from losing it
+    y: Floats | None = None  # on the dual side
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    # Each proposal speaks of the problem that `faces.restrict` makes of the one before it.
+    proposals: tuple[Proposal, ...] = ()
+    interior: Interior | None = None  # of the side as it stands after the proposals
+    undecided: tuple[str, ...] = ()  # what was skipped or left in doubt, in plain words
+    spectra: tuple[Spectrum, ...] = ()

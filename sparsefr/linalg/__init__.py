@@ -1,0 +1,1 @@
+"""Rank decisions, elimination, scaling and sparse factorisations."""

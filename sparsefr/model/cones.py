@@ -1,0 +1,87 @@
+"""The product of cones that x lies in."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparsefr.errors import InputError
+from sparsefr.model.types import Ints
+
+
+@dataclass(frozen=True, init=False)
+class Cones:
+    """Free, nonnegative, Lorentz, rotated Lorentz (2 x1 x2 >= the rest squared) and PSD cones, in that order.
+
+    All but the PSD blocks form the *vector part*. The PSD blocks lie along the diagonal of one matrix
+    of order `matrix_order`, and an *index* is a row of that matrix.
+    """
+
+    free: int
+    nonneg: int
+    soc: tuple[int, ...]
+    rsoc: tuple[int, ...]
+    psd: tuple[int, ...]
+
+    def __init__(
+        self,
+        free: int = 0,
+        nonneg: int = 0,
+        soc: Sequence[int] | Ints = (),
+        rsoc: Sequence[int] | Ints = (),
+        psd: Sequence[int] | Ints = (),
+    ) -> None:
+        for name, count in (("free", free), ("nonneg", nonneg)):
+            if np.ndim(count):
+                raise InputError(f"Cones: {name} must be one number, not a list")
+            object.__setattr__(self, name, _sizes(name, count, 0)[0])
+        for name, sizes, least in (("soc", soc, 2), ("rsoc", rsoc, 2), ("psd", psd, 1)):
+            object.__setattr__(self, name, _sizes(name, sizes, least))
+
+    @property
+    def lorentz_start(self) -> int:
+        return self.free + self.nonneg
+
+    @cached_property
+    def lorentz_offsets(self) -> Ints:
+        """Where each Lorentz cone, plain then rotated, starts in the vector part; last, its end."""
+        return self.lorentz_start + np.cumsum((0, *self.soc, *self.rsoc), dtype=np.int64)
+
+    @property
+    def vector_size(self) -> int:
+        return int(self.lorentz_offsets[-1])
+
+    @cached_property
+    def psd_offsets(self) -> Ints:
+        """The first index of each PSD block; last, `matrix_order`."""
+        return np.cumsum((0, *self.psd), dtype=np.int64)
+
+    @property
+    def matrix_order(self) -> int:
+        return int(self.psd_offsets[-1])
+
+    @cached_property
+    def block_of(self) -> Ints:
+        """The PSD block of each index."""
+        return np.repeat(np.arange(len(self.psd)), np.diff(self.psd_offsets))
+
+    @property
+    def order(self) -> int:
+        """The face order of the whole cone."""
+        return self.nonneg + 2 * (len(self.soc) + len(self.rsoc)) + self.matrix_order
+
+
+def _sizes(name: str, sizes: Any, least: int) -> tuple[int, ...]:
+    array = np.ravel(sizes)
+    if array.dtype.kind not in "iuf" or not np.all(np.isfinite(array)) or np.any(array != np.floor(array)):
+        raise InputError(f"Cones: {name} must hold whole numbers, not {sizes!r}")
+    if np.any(array < least):
+        hint = " (a Lorentz cone of size 1 is a nonnegative variable)" if name == "soc" else ""
+        raise InputError(f"Cones: {name} has the size {array.min():g}, and the least is {least}{hint}")
+    if np.any(array >= 2**31):
+        raise InputError(f"Cones: {name} has the size {array.max():g}, and the most is {2**31 - 1}")
+    return tuple(array.astype(np.int64).tolist())

@@ -1,0 +1,235 @@
+"""A conic problem, stored at the cost of its nonzeros."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.errors import InputError
+from sparsefr.model import arrays
+from sparsefr.model.arrays import OBJECTIVE, MatrixEntries, VectorEntries
+from sparsefr.model.cones import Cones
+from sparsefr.model.types import Floats, Ints, Side, Sparse
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the source of a problem says besides A, b, c and the cones."""
+
+    side: Side = "primal"  # the side that the model was written on
+    sign: float = 1.0  # the source's value is sign * (our value + constant)
+    constant: float = 0.0
+    sdpa_blocks: tuple[int, ...] = ()  # an SDPA file's block sizes, negative for the diagonal ones
+    noise: float = 0.0  # relative error that inexact faces have left in the data
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """The pair  min <c,x>, A x = b, x in K  (primal)  and  max <b,y>, c - A'y in K*  (dual).
+
+    The constructor takes SeDuMi's layout, in which a PSD block is its n*n entries, and `to_sedumi`
+    gives it back. The attributes `A` and `c` are *packed*: their columns are the vector part, then one
+    column for each place (i[k], j[k]), i <= j, of the aggregate pattern in lexicographic order. The
+    pattern includes the whole diagonal. A column holds plain matrix entries, so that
+    <A_r, x> = A[r] @ (weights * x).
+    """
+
+    A: Sparse
+    b: Floats
+    c: Floats
+    cones: Cones
+    i: Ints
+    j: Ints
+    origin: Origin
+
+    def __init__(self, A: Any, b: Any, c: Any, cones: Cones, *, side: Side = "primal") -> None:
+        b = _checked_header(b, cones, side)
+        length = int(arrays.sedumi_offsets(cones)[-1])
+        parts = arrays.matrix_entries("A", A, (len(b), length)), arrays.cost_entries("c", c, length)
+        entries = VectorEntries(*map(np.concatenate, zip(*parts, strict=True)))
+        vars(self).update(vars(assemble(cones, b, *arrays.split_sedumi(entries, cones), Origin(side))))
+
+    @classmethod
+    def from_triplets(
+        cls,
+        A: Sequence[Any],
+        b: Any,
+        c: Sequence[Any] | None,
+        cones: Cones,
+        *,
+        A_vector: Any = None,
+        c_vector: Any = None,
+        side: Side = "primal",
+    ) -> Problem:
+        """A problem from the arrays A = (row, block, i, j, value) and c = (block, i, j, value), all from 0.
+
+        An entry sets both (i, j) and (j, i) of a PSD block. `A_vector` and `c_vector` are the
+        coefficients of the free, nonnegative and Lorentz variables.
+        """
+        b = _checked_header(b, cones, side)
+        matrix = [arrays.triplet_entries("A", A, cones, len(b))]
+        if c is not None:
+            matrix.append(arrays.triplet_entries("c", c, cones, None))
+        vector = [arrays.cost_entries("c_vector", c_vector, cones.vector_size)]
+        if A_vector is not None:
+            vector.append(arrays.matrix_entries("A_vector", A_vector, (len(b), cones.vector_size)))
+        return assemble(
+            cones,
+            b,
+            VectorEntries(*map(np.concatenate, zip(*vector, strict=True))),
+            MatrixEntries(*map(np.concatenate, zip(*matrix, strict=True))),
+            Origin(side),
+        )
+
+    def to_sedumi(self) -> tuple[Sparse, Floats, Sparse]:
+        """A, b and c in SeDuMi's layout, with both triangles; c is a sparse row."""
+        vector, matrix = self.entries()
+        offsets, block = arrays.sedumi_offsets(self.cones), self.cones.block_of[matrix.i]
+        size, start = np.diff(self.cones.psd_offsets)[block], self.cones.psd_offsets[block]
+        i, j, off = matrix.i - start, matrix.j - start, matrix.i != matrix.j
+        row = np.concatenate([vector.row, matrix.row, matrix.row[off]])
+        upper, lower = offsets[block] + i * size + j, offsets[block] + j * size + i
+        column = np.concatenate([vector.column, upper, lower[off]])
+        value = np.concatenate([vector.value, matrix.value, matrix.value[off]])
+        stacked = sp.csr_array((value, (row - OBJECTIVE, column)), shape=(self.rows + 1, offsets[-1]))
+        return stacked[1:], self.b.copy(), stacked[:1]
+
+    @property
+    def rows(self) -> int:
+        return len(self.b)
+
+    @property
+    def side(self) -> Side:
+        """The problem's own side."""
+        return self.origin.side
+
+    @property
+    def sizes(self) -> dict[str, Any]:
+        """Rows, cones, and the nonzeros of A (a symmetric pair counts once)."""
+        cones = self.cones
+        return {
+            "rows": self.rows,
+            "free": cones.free,
+            "nonneg": cones.nonneg,
+            "soc": [*cones.soc, *cones.rsoc],
+            "psd": list(cones.psd),
+            "nonzeros": int(self.A.nnz),
+        }
+
+    @cached_property
+    def weights(self) -> Floats:
+        """2 for a packed column off the diagonal, otherwise 1."""
+        return np.concatenate([np.ones(self.cones.vector_size), np.where(self.i == self.j, 1.0, 2.0)])
+
+    @cached_property
+    def diagonal(self) -> Ints:
+        """The packed column of each index's diagonal entry."""
+        return self.cones.vector_size + np.flatnonzero(self.i == self.j)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the cones and the data, the same whatever file they came from."""
+        cones, digest = self.cones, hashlib.sha256()
+        shape = [self.rows, cones.free, cones.nonneg, len(cones.soc), len(cones.rsoc), len(cones.psd)]
+        for part in (shape, cones.soc, cones.rsoc, cones.psd, self.i, self.j, self.A.indptr, self.A.indices):
+            digest.update(np.asarray(part, "<i8").tobytes())
+        for values in (self.A.data, self.b, self.c):
+            digest.update((values + 0.0).astype("<f8").tobytes())  # adding zero turns -0.0 into 0.0
+        return digest.hexdigest()
+
+    def entries(self) -> tuple[VectorEntries, MatrixEntries]:
+        """The nonzeros of c (in the row OBJECTIVE) and of A: what `assemble` takes."""
+        coo, cost, size = self.A.tocoo(), np.flatnonzero(self.c), self.cones.vector_size
+        row = np.concatenate([np.full(len(cost), OBJECTIVE), coo.row])
+        column, value = np.concatenate([cost, coo.col]), np.concatenate([self.c[cost], coo.data])
+        in_vector = column < size
+        place = column[~in_vector] - size
+        return (
+            VectorEntries(row[in_vector], column[in_vector], value[in_vector]),
+            MatrixEntries(row[~in_vector], self.i[place], self.j[place], value[~in_vector]),
+        )
+
+    def symmetric(self, point: Floats) -> Sparse:
+        """The PSD part of a packed vector, such as c - A'y, as one sparse matrix with both triangles."""
+        value, order = point[self.cones.vector_size :], self.cones.matrix_order
+        used = np.flatnonzero(value)
+        off = used[self.i[used] != self.j[used]]
+        places = np.concatenate([self.i[used], self.j[off]]), np.concatenate([self.j[used], self.i[off]])
+        return sp.csr_array((np.concatenate([value[used], value[off]]), places), shape=(order, order))
+
+    def on_pattern(self, matrix: Sparse) -> Floats:
+        """The entries of a sparse matrix at the places of the pattern."""
+        return np.asarray(matrix[self.i, self.j]).ravel() if len(self.i) else np.zeros(0)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.rows} rows, {self.A.nnz} nonzeros, face order {self.cones.order}>"
+
+
+def _checked_header(b: Any, cones: Cones, side: Side) -> Floats:
+    if not isinstance(cones, Cones):
+        raise InputError(f"cones must be a sparsefr.Cones, not {type(cones).__name__}")
+    if side not in ("primal", "dual"):
+        raise InputError(f"side must be 'primal' or 'dual', not {side!r}")
+    return arrays.real_vector("b", b)
+
+
+def assemble(
+    cones: Cones, b: Floats, vector: VectorEntries | None, matrix: MatrixEntries | None, origin: Origin
+) -> Problem:
+    """A problem from trusted entries, in either triangle and any order. Entries at one place add up."""
+    nothing = np.zeros(0, np.int64)
+    vector = vector or VectorEntries(nothing, nothing, np.zeros(0))
+    matrix = matrix or MatrixEntries(nothing, nothing, nothing, np.zeros(0))
+    order = max(cones.matrix_order, 1)
+    keys = np.minimum(matrix.i, matrix.j).astype(np.int64) * order + np.maximum(matrix.i, matrix.j)
+    diagonal = np.arange(cones.matrix_order) * (order + 1)
+    places, place = np.unique(np.concatenate([keys, diagonal]), return_inverse=True)
+    row = np.concatenate([vector.row, matrix.row]) - OBJECTIVE
+    column = np.concatenate([vector.column, cones.vector_size + place[: len(keys)]])
+    value = np.concatenate([vector.value, matrix.value], dtype=np.float64)
+    stacked = sp.csr_array((value, (row, column)), shape=(len(b) + 1, cones.vector_size + len(places)))
+    return packed(cones, stacked[1:], b, stacked[:1].toarray()[0], *np.divmod(places, order), origin)
+
+
+def packed(cones: Cones, A: Sparse, b: Floats, c: Floats, i: Ints, j: Ints, origin: Origin) -> Problem:
+    """A problem from trusted packed data on a sorted pattern with a whole diagonal. Unused places go."""
+    A = sp.csr_array(A)
+    if not (A.has_canonical_format and A.data.all()):
+        A = A.copy()
+        A.sum_duplicates()
+        A.eliminate_zeros()
+    used = c != 0
+    used[A.indices] = used[: cones.vector_size] = True
+    used[cones.vector_size :] |= i == j
+    if not used.all():
+        A = sp.csr_array((A.data, (np.cumsum(used) - 1)[A.indices], A.indptr), shape=(len(b), used.sum()))
+        c, i, j = c[used], i[used[cones.vector_size :]], j[used[cones.vector_size :]]
+    problem = object.__new__(Problem)
+    vars(problem).update(A=A, b=np.asarray(b, np.float64), c=c, cones=cones, i=i, j=j, origin=origin)
+    return problem
+
+
+def on_same_pattern(
+    problem: Problem,
+    *,
+    A: Sparse | None = None,
+    b: Floats | None = None,
+    c: Floats | None = None,
+    origin: Origin | None = None,
+) -> Problem:
+    """The problem with some of its packed data replaced."""
+    return packed(
+        problem.cones,
+        problem.A if A is None else A,
+        problem.b if b is None else b,
+        problem.c if c is None else c,
+        problem.i,
+        problem.j,
+        origin or problem.origin,
+    )

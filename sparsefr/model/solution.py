@@ -1,0 +1,82 @@
+"""Points of the two sides."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsefr.errors import InputError, SparseFRError
+from sparsefr.model.types import Floats, Sparse
+from sparsefr.resources import memory_shortage
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A point y, a point x, or both, in the `min <c,x>` convention. A side that is missing is None.
+
+    x is `vector` (its free, nonnegative and Lorentz part) and `factors`, with X_k = F F' for each PSD block.
+    """
+
+    y: Floats | None = None
+    vector: Floats | None = None
+    factors: tuple[Floats, ...] | None = None
+    # A symmetric matrix over all blocks, to be added to F F'. It is set only while x lies in the
+    # enlarged cone F* and not in K.
+    excess: Sparse | None = None
+    # Set by `recover`, on the original data. An error that needs a missing side is None.
+    errors: tuple[float | None, ...] | None = None
+    primal_value: float | None = None
+    dual_value: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_matrices(
+        cls, y: Floats | None = None, vector: Floats | None = None, matrices: Sequence[Floats] = ()
+    ) -> Solution:
+        """A solution from dense PSD blocks. Negative eigenvalues are dropped, which shows in A x - b."""
+        vector = np.zeros(0) if vector is None else vector
+        return cls(y, vector, tuple(psd_factor(np.asarray(matrix, np.float64)) for matrix in matrices))
+
+    @property
+    def has_x(self) -> bool:
+        return self.vector is not None and self.factors is not None
+
+    def factor(self, k: int) -> Floats:
+        """F with X_k = F F'."""
+        if self.factors is None:
+            raise SparseFRError("; ".join(("this solution has no primal point", *self.notes)))
+        if not 0 <= k < len(self.factors):
+            raise InputError(f"there is no PSD block {k}: the solution has {len(self.factors)}")
+        return self.factors[k]
+
+    def matrix(self, k: int) -> Floats:
+        """X_k as a dense matrix."""
+        factor = self.factor(k)
+        if shortage := memory_shortage(8.0 * len(factor) ** 2):
+            raise SparseFRError(f"block {k} as a dense matrix {shortage}; use factor({k})")
+        if self.excess is None:
+            return factor @ factor.T
+        start = sum(len(self.factor(earlier)) for earlier in range(k))
+        block = slice(start, start + len(factor))
+        return factor @ factor.T + self.excess[block, block].toarray()
+
+    def __repr__(self) -> str:
+        parts = [name for name, held in (("x", self.has_x), ("y", self.y is not None)) if held]
+        return f"<Solution: {' and '.join(parts) or 'empty'}>"
+
+
+def psd_factor(matrix: Floats) -> Floats:
+    """F with F F' the PSD part of a symmetric matrix, largest direction first."""
+    # Scaling to a unit diagonal keeps the small entries of a graded matrix accurate.
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1.0
+    symmetric = (matrix + matrix.T) / 2
+    values, vectors = np.linalg.eigh(symmetric / np.outer(scale, scale))
+    if values[0] < -len(matrix) * np.finfo(float).eps * values[-1]:
+        # A tiny diagonal beside noise is not a graded matrix, and scaling would magnify the noise.
+        scale = np.ones(len(matrix))
+        values, vectors = np.linalg.eigh(symmetric)
+    positive = np.flatnonzero(values > 0)[::-1]
+    return scale[:, None] * vectors[:, positive] * np.sqrt(values[positive])

@@ -1,0 +1,60 @@
+"""The time and the memory that a piece of work may use."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ASSUMED_MEMORY = 8 << 30  # where the system does not say
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """A moment on the wall clock, so that it means the same to a worker in another process."""
+
+    moment: float = math.inf
+
+    @classmethod
+    def after(cls, seconds: float | None) -> Deadline:
+        return cls() if seconds is None else cls(time.time() + seconds)
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.moment - time.time())
+
+    @property
+    def passed(self) -> bool:
+        return time.time() >= self.moment
+
+    def within(self, seconds: float) -> Deadline:
+        """This deadline, or `seconds` from now if that comes first."""
+        return Deadline(min(self.moment, time.time() + seconds))
+
+
+def machine_memory() -> int:
+    """Bytes that this process may use: the least of the machine's, the container's and its own limit."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min((limit for limit in limits if limit > 0), default=_ASSUMED_MEMORY)
+
+
+def memory_shortage(needed: float) -> str | None:
+    """None if work estimated at `needed` bytes fits, otherwise a phrase that gives both figures."""
+    available = machine_memory()
+    # Estimates leave out temporaries and what the process already holds.
+    if needed <= 0.7 * available:
+        return None
+    return f"needs about {needed / 2**30:.3g} GB of memory, and there are {available / 2**30:.3g} GB"

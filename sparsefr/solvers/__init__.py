@@ -1,0 +1,1 @@
+"""The self-dual embedding, and one thin adapter for each outside solver."""

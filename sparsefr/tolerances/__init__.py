@@ -1,0 +1,1 @@
+"""Every tolerance of the package, each with its reason."""
