@@ -1,0 +1,66 @@
+"""Clarabel, which suits many small blocks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.model.cones import Cones
+from sparsefr.model.problem import Problem
+from sparsefr.resources import memory_shortage
+from sparsefr.solvers.claims import examine
+from sparsefr.solvers.cost import estimate
+from sparsefr.solvers.lmi import Lmi
+from sparsefr.solvers.outcome import Outcome, Settings, Status
+
+# Clarabel's primal is our dual.
+_STATUSES: dict[str, Status] = {
+    "Solved": "optimal",
+    "PrimalInfeasible": "dual_infeasible",
+    "AlmostPrimalInfeasible": "dual_infeasible",
+    "DualInfeasible": "primal_infeasible",
+    "AlmostDualInfeasible": "primal_infeasible",
+    "MaxTime": "time_limit",
+}
+
+
+def solve(problem: Problem, settings: Settings) -> Outcome:
+    if settings.deadline.passed:
+        return Outcome("time_limit")
+    # Rust aborts the whole process when an allocation fails.
+    if not settings.decompose and (shortage := memory_shortage(estimate(problem, "clarabel").memory)):
+        return Outcome("failed", message=f"Clarabel {shortage}")
+    try:
+        lmi = Lmi(problem, by_rows=False)
+        no_quadratic = sp.csc_matrix((problem.rows, problem.rows))
+        answer = clarabel.DefaultSolver(
+            no_quadratic, -problem.b, lmi.G, lmi.h, _cones(problem.cones), _options(settings)
+        ).solve()
+        x, y, s = lmi.point(np.array(answer.z)), np.array(answer.x), lmi.point(np.array(answer.s))
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        return Outcome("failed", message=f"Clarabel raised {type(error).__name__}: {error}")
+    status = _STATUSES.get(str(answer.status), "stalled")
+    return examine(problem, status, x, y, s, answer.iterations, settings.tolerance)
+
+
+def _cones(cones: Cones) -> list[Any]:
+    return [
+        *([clarabel.ZeroConeT(cones.free)] if cones.free else []),
+        *([clarabel.NonnegativeConeT(cones.nonneg)] if cones.nonneg else []),
+        *map(clarabel.SecondOrderConeT, cones.soc + cones.rsoc),
+        *map(clarabel.PSDTriangleConeT, cones.psd),
+    ]
+
+
+def _options(settings: Settings) -> Any:
+    options = clarabel.DefaultSettings()
+    options.verbose = False
+    options.time_limit = settings.deadline.remaining
+    options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = settings.tolerance
+    options.chordal_decomposition_enable = settings.decompose
+    return options

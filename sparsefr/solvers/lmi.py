@@ -1,0 +1,63 @@
+"""The form that Clarabel and SCS take:  min -<b,y>  with  G y + s = h,  s in K*, PSD blocks as triangles."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.cones import Cones
+from sparsefr.model.problem import Problem
+from sparsefr.model.types import Floats, Ints
+from sparsefr.solvers.outcome import sedumi_places
+
+
+class Lmi:
+    """G and h. A PSD block is its upper triangle, by rows or by columns, off the diagonal times sqrt 2."""
+
+    def __init__(self, problem: Problem, by_rows: bool) -> None:
+        self._cones = cones = problem.cones
+        i, j = _triangles(cones, by_rows)
+        self._upper, self._lower = sedumi_places(cones, i, j), sedumi_places(cones, j, i)
+        self._scale = np.where(i == j, 1.0, np.sqrt(0.5))
+        position = np.empty(sedumi_offsets(cones)[-1], np.int64)
+        position[self._upper] = cones.vector_size + np.arange(len(i))
+        row = np.concatenate(
+            [np.arange(cones.vector_size), position[sedumi_places(cones, problem.i, problem.j)]]
+        )
+        shape = cones.vector_size + len(i), len(row)
+        spread = sp.csr_array((np.sqrt(problem.weights), (row, np.arange(len(row)))), shape=shape)
+        if cones.rsoc:
+            spread = rotation(cones, shape[0]) @ spread
+        self.G = sp.csc_matrix(spread @ problem.A.T)
+        self.G.sort_indices()
+        self.h = spread @ problem.c
+
+    def point(self, values: Floats) -> Floats:
+        """A solver's s, or its multiplier x, in SeDuMi's layout."""
+        cones, size = self._cones, self._cones.vector_size
+        full = np.empty(sedumi_offsets(cones)[-1])
+        full[:size] = rotation(cones, size) @ values[:size] if cones.rsoc else values[:size]
+        full[self._upper] = full[self._lower] = self._scale * values[size:]
+        return full
+
+
+def rotation(cones: Cones, length: int) -> sp.csr_array:
+    """The reflection that swaps each rotated Lorentz cone with a plain one, and leaves all else."""
+    first = cones.lorentz_offsets[len(cones.soc) : -1]
+    diagonal, half = np.ones(length), np.sqrt(0.5)
+    diagonal[first], diagonal[first + 1] = half, -half
+    row = np.concatenate([np.arange(length), first, first + 1])
+    column = np.concatenate([np.arange(length), first + 1, first])
+    return sp.csr_array((np.concatenate([diagonal, np.full(2 * len(first), half)]), (row, column)))
+
+
+def _triangles(cones: Cones, by_rows: bool) -> tuple[Ints, Ints]:
+    """The indices (i, j), i <= j, of every block's upper triangle."""
+    index = np.arange(cones.matrix_order)
+    first = index if by_rows else cones.psd_offsets[cones.block_of]
+    stop = cones.psd_offsets[cones.block_of + 1] if by_rows else index + 1
+    counts = stop - first
+    slow = np.repeat(index, counts)
+    fast = np.arange(len(slow)) + np.repeat(stop - np.cumsum(counts), counts)
+    return (slow, fast) if by_rows else (fast, slow)
