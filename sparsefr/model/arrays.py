@@ -138,7 +138,7 @@ def triplet_entries(name: str, arrays: Sequence[Any], cones: Cones, rows: int | 
 
 
 def without_repeats(entries: MatrixEntries) -> tuple[MatrixEntries, tuple[int, int] | None]:
-    """Each place once, whichever triangle names it; and the positions of two entries that disagree, if any."""
+    """Each place once, whichever triangle names it; and two entries that disagree, if any."""
     low, high = np.minimum(entries.i, entries.j), np.maximum(entries.i, entries.j)
     place = low * (int(high.max(initial=0)) + 1) + high
     order = np.lexsort((place, entries.row))

@@ -1,0 +1,63 @@
+"""A sparse symmetric matrix as batches of its connected components."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from sparsefr.linalg.cholesky import is_positive_definite
+from sparsefr.linalg.sparse import entry_rows
+from sparsefr.model import Floats, Ints, Sparse
+
+_LARGEST_DENSE = 1500  # above this order, sparse factorisations are cheaper than eigenvalues
+
+
+def groups_by_size(labels: Ints) -> Iterator[Ints]:
+    """For each size that a label's group has, an array with one such group in each row."""
+    sizes = np.bincount(labels)[labels]
+    order = np.lexsort((labels, sizes))
+    for part in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
+        if len(part):
+            yield part.reshape(-1, sizes[part[0]])
+
+
+def component_groups(M: Sparse) -> Iterator[Ints]:
+    """The indices of M's connected components, as `groups_by_size` gives them."""
+    return groups_by_size(connected_components(M, directed=False)[1])
+
+
+def dense_batch(M: Sparse, groups: Ints) -> Floats:
+    """The principal submatrices on the rows of `groups`, which are whole components."""
+    count, size = groups.shape
+    position = np.zeros(M.shape[0], np.int64)
+    position[groups] = np.arange(size)
+    rows = M[groups.ravel()]
+    batch = np.zeros((count * size, size))
+    batch[entry_rows(rows), position[rows.indices]] = rows.data
+    return batch.reshape(count, size, size)
+
+
+def negativity(M: Sparse) -> float:
+    """max(0, -least eigenvalue). For a large component it is an upper bound, within 20% or at rounding level."""
+    worst = 0.0
+    for groups in component_groups(M):
+        if groups.shape[1] <= _LARGEST_DENSE:
+            worst = max(worst, -np.linalg.eigvalsh(dense_batch(M, groups))[:, 0].min())
+        else:
+            worst = max(worst, _least_definite_shift(M[groups.ravel()][:, groups.ravel()]))
+    return float(worst)
+
+
+def _least_definite_shift(M: Sparse) -> float:
+    identity = sp.eye_array(M.shape[0], format="csr")
+    high = 2 * float(abs(M).sum(axis=1).max())
+    low = high * float(np.finfo(float).eps)
+    if is_positive_definite(M + low * identity):
+        return low
+    while high > 1.2 * low:
+        middle = float(np.sqrt(low * high))
+        low, high = (low, middle) if is_positive_definite(M + middle * identity) else (middle, high)
+    return high

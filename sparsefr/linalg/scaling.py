@@ -1,0 +1,90 @@
+"""Equilibration by powers of two, which changes no digit of the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+
+from sparsefr.linalg import sparse
+from sparsefr.model import Floats, Problem, Side, Sparse, on_same_pattern
+from sparsefr.tolerances.core import NEGLIGIBLE
+
+_ITERATIONS = 60  # of conjugate gradients; the exponents are rounded anyway
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """The scaled problem has diag(rows) A diag(columns), the right-hand side b * rows * (its b), and
+    the objective c * columns * (its c). So X = D X' D / b with D = diag(indices), and y = rows * y' / c."""
+
+    rows: Floats
+    vector: Floats  # constant on each Lorentz cone
+    indices: Floats
+    columns: Floats  # packed: `vector`, then indices[i] * indices[j]
+    b: float
+    c: float
+
+    def apply(self, problem: Problem) -> Problem:
+        return on_same_pattern(
+            problem,
+            A=sparse.scaled(problem.A, self.rows, self.columns),
+            b=self.b * self.rows * problem.b,
+            c=self.c * self.columns * problem.c,
+        )
+
+
+def equilibrate(problem: Problem, side: Side | None = None) -> Scaling:
+    """The scaling that brings the logarithms of all entries closest to zero, then each row's largest to 1.
+
+    It undoes any scaling of rows, variables and indices, up to rounding the exponents. With a side, that
+    side's objective has no say.
+    """
+    b = np.zeros(problem.rows) if side == "dual" else problem.b
+    c = np.zeros(len(problem.c)) if side == "primal" else problem.c
+    A = problem.A
+    floor = np.minimum(sparse.row_maxima(A)[sparse.entry_rows(A)], sparse.column_maxima(A)[A.indices])
+    A = sparse.only(A, np.abs(A.data) > NEGLIGIBLE * floor)
+    right = sp.hstack([A, sp.csr_array(b[:, None])], format="csr")
+    data = sp.vstack([right, sp.csr_array(np.append(c, 0.0)[None])], format="csr")
+    spread = _spread(problem)
+    exponents = np.clip(np.round(_column_exponents(data, spread)), -250, 250)
+    columns = np.exp2(spread @ exponents)[:-1]
+    rows = sparse.inverse_powers_of_two(sparse.row_maxima(sparse.scaled(problem.A, columns=columns)))
+    largest = np.array([np.abs(part).max(initial=0) for part in (rows * problem.b, columns * problem.c)])
+    b_scale, c_scale = sparse.inverse_powers_of_two(largest)
+    indices = np.exp2(exponents[len(exponents) - 1 - problem.cones.matrix_order : -1])
+    return Scaling(rows, columns[: problem.cones.vector_size], indices, columns, b_scale, c_scale)
+
+
+def _spread(problem: Problem) -> Sparse:
+    """From the exponents of variables, Lorentz cones, indices and b to those of the packed columns and b."""
+    cones = problem.cones
+    sizes = np.diff(cones.lorentz_offsets)
+    first = cones.lorentz_start + len(sizes)
+    vector = np.append(
+        np.arange(cones.lorentz_start), np.repeat(np.arange(cones.lorentz_start, first), sizes)
+    )
+    places = cones.vector_size + np.arange(len(problem.i))
+    row = np.concatenate([np.arange(cones.vector_size), places, places, [len(problem.c)]])
+    column = np.concatenate([vector, first + problem.i, first + problem.j, [first + cones.matrix_order]])
+    return sp.csr_array((np.ones(len(row)), (row, column)))
+
+
+def _column_exponents(data: Sparse, spread: Sparse) -> Floats:
+    """Least squares on log2|data| + row exponent + (spread @ exponents), with the rows' own eliminated."""
+    pattern = sparse.with_data(data, np.ones(data.nnz))
+    logarithms = sparse.with_data(data, np.log2(np.abs(data.data)))
+    per_row, per_column = np.maximum(np.diff(data.indptr), 1), pattern.sum(axis=0)
+    rhs = spread.T @ (pattern.T @ (logarithms.sum(axis=1) / per_row) - logarithms.sum(axis=0))
+    diagonal = np.maximum(spread.power(2).T @ per_column, 1.0)
+
+    def normal(exponents: Floats) -> Floats:
+        columns = spread @ exponents
+        product = spread.T @ (per_column * columns - pattern.T @ (pattern @ columns / per_row))
+        return product + 1e-9 * diagonal * exponents  # the shift settles exponents that no entry fixes
+
+    operator = sla.LinearOperator((len(rhs), len(rhs)), matvec=normal, dtype=np.float64)
+    return sla.cg(operator, rhs, rtol=1e-4, atol=1e-3, maxiter=_ITERATIONS, M=sp.diags_array(1 / diagonal))[0]

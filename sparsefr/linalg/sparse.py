@@ -1,0 +1,67 @@
+"""Small operations on CSR arrays that SciPy lacks or does slowly."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.model import Floats, Ints, Mask, Sparse
+
+
+def entry_rows(M: Sparse) -> Ints:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(M.shape[0]), np.diff(M.indptr))
+
+
+def with_data(M: Sparse, data: Floats) -> Sparse:
+    """M's structure around other values."""
+    return sp.csr_array((data, M.indices, M.indptr), shape=M.shape)
+
+
+def only(M: Sparse, entries: Mask) -> Sparse:
+    """M with just these stored entries."""
+    indptr = np.concatenate([[0], np.cumsum(entries)])[M.indptr]
+    return sp.csr_array((M.data[entries], M.indices[entries], indptr), shape=M.shape)
+
+
+def row_maxima(M: Sparse) -> Floats:
+    """The largest magnitude in each row, and zero for an empty one."""
+    maxima, filled = np.zeros(M.shape[0]), np.flatnonzero(np.diff(M.indptr))
+    if len(filled):
+        maxima[filled] = np.maximum.reduceat(np.abs(M.data), M.indptr[filled])
+    return maxima
+
+
+def column_maxima(M: Sparse) -> Floats:
+    maxima = np.zeros(M.shape[1])
+    np.maximum.at(maxima, M.indices, np.abs(M.data))
+    return maxima
+
+
+def scaled(M: Sparse, rows: Floats | None = None, columns: Floats | None = None) -> Sparse:
+    """diag(rows) M diag(columns)."""
+    data = M.data if rows is None else M.data * np.repeat(rows, np.diff(M.indptr))
+    return sp.csr_array(
+        (data.copy() if columns is None else data * columns[M.indices], M.indices.copy(), M.indptr.copy()),
+        shape=M.shape,
+    )
+
+
+def selector(chosen: Ints, size: int) -> Sparse:
+    """The columns `chosen` of the identity of this size."""
+    return sp.csr_array((np.ones(len(chosen)), (chosen, np.arange(len(chosen)))), shape=(size, len(chosen)))
+
+
+def without_cancelled(values: Sparse, magnitudes: Sparse, tolerance: float) -> Sparse:
+    """`values` without the entries that are at most `tolerance` times the magnitudes summed into them."""
+    return sp.csr_array(values.multiply(abs(values) > tolerance * magnitudes))
+
+
+def clean_product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:
+    """left @ right, with exact zeros where the terms cancel."""
+    return without_cancelled(left @ right, abs(left) @ abs(right), tolerance)
+
+
+def inverse_powers_of_two(magnitudes: Floats) -> Floats:
+    """Powers of two that bring each magnitude into [1, 2); one for a zero."""
+    return np.where(magnitudes > 0, np.ldexp(1.0, np.clip(1 - np.frexp(magnitudes)[1], -1000, 1000)), 1.0)

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sparsefr.linalg.cholesky import factorize, fill_reducing_order, is_positive_definite
+from sparsefr.linalg.components import negativity
+from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.linalg.scaling import equilibrate
+from tests.support import one_block, unit
+
+
+def path_matrix(n, diagonal):
+    """Its least eigenvalue is diagonal - 2 cos(pi / (n + 1))."""
+    return sp.csr_array(diagonal * sp.eye_array(n) - sp.eye_array(n, k=1) - sp.eye_array(n, k=-1))
+
+
+@pytest.mark.parametrize("n", [10, 2000])
+def test_definiteness_and_negativity_of_a_path(n):
+    edge = 2 * np.cos(np.pi / (n + 1))
+    assert is_positive_definite(path_matrix(n, edge + 1e-9))
+    assert not is_positive_definite(path_matrix(n, edge - 1e-9))
+    assert 0.999e-3 <= negativity(path_matrix(n, edge - 1e-3)) <= 1.2e-3
+    x = np.arange(n, dtype=float)
+    assert np.allclose(factorize(path_matrix(n, 3))(path_matrix(n, 3) @ x), x)
+
+
+def test_the_hub_of_a_star_is_eliminated_late():
+    star = sp.csr_array((np.ones(50), (np.full(50, 7), np.arange(50))), shape=(50, 50))
+    order = fill_reducing_order(star)
+    assert sorted(order) == list(range(50))
+    assert 7 in order[-2:]
+
+
+@pytest.mark.parametrize("shape", [(8, 12), (300, 500), (500, 300)])
+def test_least_squares_with_repeated_rows(shape):
+    rng = np.random.default_rng(0)
+    M = rng.standard_normal(shape) * (rng.random(shape) < 6 / shape[1])
+    M = np.vstack([M, M[:3]])
+    space, target = RowSpace(sp.csr_array(M)), rng.standard_normal(shape[1])
+    assert np.allclose(M @ (M.T @ space.multipliers(target) - target), 0, atol=1e-8)
+    assert np.allclose(M @ space.least_norm(M @ target), M @ target, atol=1e-10)
+
+
+def test_equilibration_removes_thinness_that_is_only_scale():
+    problem = one_block([unit(2, 0, 0), unit(2, 1, 1), unit(2, 0, 1)], [1e-13, 1e13, 0.5])
+    scaled = equilibrate(problem, "primal").apply(problem)
+    assert np.all((scaled.b > 0.05) & (scaled.b < 2))
+    assert np.all((scaled.A.data >= 1) & (scaled.A.data < 2))
