@@ -1,0 +1,144 @@
+"""From a pattern to the clique forest of a chordal extension."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from sparsefr.chordal import forest
+from sparsefr.chordal.perfect import perfect_order
+from sparsefr.chordal.symbolic import filled_cliques
+from sparsefr.linalg.cholesky import fill_reducing_order
+from sparsefr.model import Ints, Mask, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class CliqueTree:
+    """Cliques that cover the indices 0 to order - 1, where those that hold any one index form a subtree.
+
+    Children come before their parents, and a root's parent is -1. Clique k is
+    `members[starts[k]:starts[k + 1]]`, in increasing order. A *slot* is a position in `members`: an index
+    of the block-diagonal matrix that has a block for each clique.
+    """
+
+    order: int
+    parent: Ints
+    starts: Ints
+    members: Ints
+
+    @classmethod
+    def from_pairs(cls, order: int, parent: Ints, clique: Ints, index: Ints) -> CliqueTree:
+        """The tree in which each clique holds the indices that it is paired with. No pair is repeated."""
+        starts = np.concatenate([[0], np.cumsum(np.bincount(clique, minlength=len(parent)))])
+        return cls(order, parent, starts, np.sort(clique * order + index) % max(order, 1))
+
+    def __len__(self) -> int:
+        return len(self.parent)
+
+    def clique(self, k: int) -> Ints:
+        return self.members[self.slots_of(k)]
+
+    def separator(self, k: int) -> Ints:
+        """The indices that clique k shares with its parent."""
+        return self.clique(k)[self.shared[self.slots_of(k)]]
+
+    def slots_of(self, k: int) -> slice:
+        return slice(self.starts[k], self.starts[k + 1])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @cached_property
+    def separator_sizes(self) -> Ints:
+        return self.sizes - np.bincount(self.home, minlength=len(self))
+
+    @cached_property
+    def clique_of(self) -> Ints:
+        """The clique of each slot."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @cached_property
+    def home(self) -> Ints:
+        """The highest clique that holds each index."""
+        home = np.zeros(self.order, np.int64)
+        np.maximum.at(home, self.members, self.clique_of)
+        return home
+
+    @cached_property
+    def shared(self) -> Mask:
+        """The slots whose index is in the parent too."""
+        return self.home[self.members] != self.clique_of
+
+    @cached_property
+    def in_parent(self) -> Ints:
+        """For each shared slot, the position of its index within the parent clique; -1 for the others."""
+        position, parent = np.full(len(self.members), -1), self.parent[self.clique_of[self.shared]]
+        position[self.shared] = self.slot(parent, self.members[self.shared]) - self.starts[parent]
+        return position
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return self.clique_of * self.order + self.members
+
+    def slot(self, clique: Ints, index: Ints) -> Ints:
+        """The slot of each index in the clique beside it, which must hold it."""
+        return np.searchsorted(self._keys, clique * self.order + index)
+
+    def covering(self, i: Ints, j: Ints) -> Ints:
+        """The highest clique that holds each place (i, j) of the extension."""
+        return np.minimum(self.home[i], self.home[j])
+
+    def separator_places(self) -> tuple[Ints, Ints]:
+        """All pairs of shared slots, first <= second, within one clique."""
+        slots = np.flatnonzero(self.shared)
+        lengths = forest.ranges(self.separator_sizes) + 1
+        second = np.repeat(np.arange(len(slots)), lengths)
+        return slots[second - forest.ranges(lengths)], slots[second]
+
+
+def clique_tree(order: int, i: Ints, j: Ints) -> CliqueTree:
+    """The maximal cliques of a chordal extension of the pattern with the places (i, j), in postorder.
+
+    Places may repeat, in either triangle. A connected component that is chordal gets no fill.
+    """
+    off = i != j
+    if not off.any():
+        return CliqueTree(order, np.full(order, forest.ROOT), np.arange(order + 1), np.arange(order))
+    low, high = np.minimum(i[off], j[off]).astype(np.int32), np.maximum(i[off], j[off]).astype(np.int32)
+    upper = sp.csr_array((np.ones(len(low), bool), (low, high)), shape=(order, order))
+    _, component = connected_components(upper, directed=False)
+    sizes, edges = np.bincount(component), np.bincount(component, np.diff(upper.indptr))
+    starts = np.unique(component, return_index=True)[1]
+    complete = (edges == sizes * (sizes - 1) // 2)[component]
+
+    # A complete component needs no ordering, and the edges of its first index fill in all the others.
+    needed = ~complete
+    needed[starts] = True
+    rows = np.flatnonzero(needed)
+    edge_list = upper[rows].tocoo()
+    i, j = rows[edge_list.row], edge_list.col.astype(np.int64)
+    position, rest = np.arange(order), np.flatnonzero(~complete)
+    if not len(rest):
+        return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
+    graph = _symmetric(upper[rest][:, rest] if complete.any() else upper)
+    position[rest[fill_reducing_order(graph)]] = rest
+    tree = CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
+
+    # Minimum degree may fill a chordal graph.
+    new_edges = (tree.sizes * (tree.sizes - 1) - tree.separator_sizes * (tree.separator_sizes - 1)) // 2
+    filled = np.bincount(component[tree.members[tree.starts[:-1]]], new_edges) > edges
+    searches = (perfect_order(graph, start) for start in np.searchsorted(rest, starts[filled]).tolist())
+    perfect = rest[[vertex for found in searches if found for vertex in found]]
+    if not len(perfect):
+        return tree
+    position[perfect] = np.sort(position[perfect])
+    return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
+
+
+def _symmetric(upper: Sparse) -> Sparse:
+    return sp.csr_array(upper + upper.T, dtype=np.float64)

@@ -1,0 +1,15 @@
+"""Tolerances of the passes over a clique tree."""
+
+# The error of a unit null vector after polishing, where the caller knows no better.
+NULL_VECTOR_ERROR = 1e-13
+
+# No null vector is more accurate than the rotations that the passes apply to it.
+LEAST_ERROR = 1e-15
+
+# Singular values up to this multiple of the vectors' error are noise. A vector that two cliques found
+# cancels only to its error times the conditioning of the cliques in between.
+NOISE_FACTOR = 300.0
+
+# Singular values from this multiple of the square root of the error are real: the direction then keeps
+# half its digits. Those between the two bounds are not decided.
+SIGNAL_FACTOR = 3.0
