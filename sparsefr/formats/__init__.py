@@ -1,1 +1,5 @@
-"""Readers and writers, one file per format."""
+"""Problems and solutions in files."""
+
+from sparsefr.formats.reading import read
+
+__all__ = ["read"]

@@ -1,0 +1,145 @@
+"""Models with cones on both variables and constraints, as CBF and MOSEK state them, put in standard form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sparsefr import limits
+from sparsefr.errors import InputError
+from sparsefr.model import (
+    OBJECTIVE,
+    Cones,
+    Floats,
+    Ints,
+    MatrixEntries,
+    Origin,
+    Problem,
+    Side,
+    VectorEntries,
+    assemble,
+)
+from sparsefr.resources import memory_shortage
+
+# The cone of a scalar. Sorting by it gives the order of the vector part.
+FREE, NONNEGATIVE, NONPOSITIVE, LORENTZ, ROTATED, ZERO = range(6)
+_BYTES_PER_ENTRY = 150  # the peak of `assemble`
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The cone of each scalar. The members of each Lorentz cone are consecutive."""
+
+    kind: Ints
+    soc: tuple[int, ...] = ()
+    rsoc: tuple[int, ...] = ()
+
+    def dual(self) -> Domain:
+        kind = np.select([self.kind == FREE, self.kind == ZERO], [ZERO, FREE], self.kind)
+        return replace(self, kind=kind)
+
+
+def no_entries() -> MatrixEntries:
+    return MatrixEntries(*np.zeros((3, 0), np.int64), np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Model:
+    """min of row OBJECTIVE over scalars x in `variables` and PSD matrices X of orders `psd_variables`, with
+
+        (a x + <F, X>) + b in `constraints`,   and   sum x_j H_j + D PSD, with blocks of orders `lmis`.
+
+    `a` and `F` hold the objective too. The `row` of an entry of H is its j, and D has the row OBJECTIVE.
+    """
+
+    variables: Domain
+    constraints: Domain
+    a: VectorEntries
+    b: Floats
+    psd_variables: tuple[int, ...] = ()
+    F: MatrixEntries = field(default_factory=no_entries)
+    lmis: tuple[int, ...] = ()
+    H: MatrixEntries = field(default_factory=no_entries)
+
+    def dual(self) -> Model:
+        """The conic dual, as a minimisation: its value is minus this model's."""
+        row, column, value = self.a
+        cost, used = row == OBJECTIVE, np.flatnonzero(self.b)
+        a = VectorEntries(
+            np.concatenate([column[~cost], np.full(len(used), OBJECTIVE)]),
+            np.concatenate([row[~cost], used]),
+            np.concatenate([-value[~cost], self.b[used]]),
+        )
+        c = np.bincount(column[cost], value[cost], len(self.variables.kind))
+        F, H = (m._replace(value=np.where(m.row == OBJECTIVE, m.value, -m.value)) for m in (self.H, self.F))
+        return Model(
+            self.constraints.dual(), self.variables.dual(), a, c, self.lmis, F, self.psd_variables, H
+        )
+
+
+def standard_form(model: Model, side: Side, constant: float = 0.0, sign: float = 1.0) -> Problem:
+    """The problem whose `side` is the model, for a source whose value is sign * (the model's + constant).
+
+    On the primal side x holds the model's variables and then its slacks, cone by cone. On the dual side y is
+    the model's scalars, then the upper triangles of its matrices.
+    """
+    if side == "primal":
+        return _primal_form(model, Origin(side, sign, constant + 0.0))
+    return _primal_form(model.dual(), Origin(side, -sign, 0.0 - constant))
+
+
+def _primal_form(model: Model, origin: Origin) -> Problem:
+    """Each constraint becomes an equation with a slack. Variables fixed at zero and free constraints go."""
+    scalars, constraints = len(model.variables.kind), len(model.b)
+    binding = np.flatnonzero(model.constraints.kind != FREE)
+    slack_kind = np.where(model.constraints.kind == FREE, ZERO, model.constraints.kind)
+    kind = np.concatenate([model.variables.kind, slack_kind])
+    cones = Cones(
+        np.count_nonzero(kind == FREE),
+        np.count_nonzero((kind == NONNEGATIVE) | (kind == NONPOSITIVE)),
+        model.variables.soc + model.constraints.soc,
+        model.variables.rsoc + model.constraints.rsoc,
+        model.psd_variables + model.lmis,
+    )
+    limits.check("order", cones.vector_size + cones.matrix_order, "the total order of the cones")
+    ties, tie_slack, tie_b = _lmi_equations(model)
+
+    slack = VectorEntries(binding, scalars + binding, -np.ones(len(binding)))
+    row, column, value = map(np.concatenate, zip(model.a, slack, ties, strict=True))
+    matrix = MatrixEntries(*map(np.concatenate, zip(model.F, tie_slack, strict=True)))
+
+    # Shifted by one, so that the objective's row, -1, has a place too.
+    stays = np.concatenate([[True], model.constraints.kind != FREE, np.ones(len(tie_b), bool)])
+    new_row = np.cumsum(stays) - 2
+    new_column = np.empty(scalars + constraints, np.int64)
+    new_column[np.argsort(np.where(kind == NONPOSITIVE, NONNEGATIVE, kind), kind="stable")] = range(len(kind))
+    value = np.where(kind[column] == NONPOSITIVE, -value, value)
+    used = stays[row + 1] & (kind[column] != ZERO)
+    vector = VectorEntries(new_row[row[used] + 1], new_column[column[used]], value[used])
+    matrix = MatrixEntries(*(array[stays[matrix.row + 1]] for array in matrix))
+    b = np.concatenate([0.0 - model.b[binding], tie_b])
+    return assemble(cones, b, vector, matrix._replace(row=new_row[matrix.row + 1]), origin)
+
+
+def _lmi_equations(model: Model) -> tuple[VectorEntries, MatrixEntries, Floats]:
+    """The equations sum x_j H_j - S = -D, one for each place of the upper triangles, after the other rows."""
+    count = sum(order * (order + 1) // 2 for order in model.lmis)
+    limits.check("rows", len(model.b) + count, "the number of rows in standard form")
+    if shortage := memory_shortage(_BYTES_PER_ENTRY * count):
+        raise InputError(f"the standard form, with {count:,} equations for its matrices, {shortage}")
+    cones = Cones(psd=model.lmis)
+    index = np.arange(cones.matrix_order)
+    lengths = cones.psd_offsets[cones.block_of + 1] - index
+    first = np.cumsum(lengths) - lengths
+    i = np.repeat(index, lengths)
+    j = i + np.arange(count) - first[i]
+    shift = sum(model.psd_variables)
+    slack = MatrixEntries(len(model.b) + np.arange(count), shift + i, shift + j, -np.ones(count))
+
+    variable, low, high = model.H.row, np.minimum(*model.H[1:3]), np.maximum(*model.H[1:3])
+    place = first[low] + high - low
+    value = np.where(low == high, 1.0, 2.0) * model.H.value  # an entry off the diagonal of S counts twice
+    fixed = variable == OBJECTIVE
+    ties = VectorEntries(len(model.b) + place[~fixed], variable[~fixed], value[~fixed])
+    return ties, slack, np.bincount(place[fixed], -value[fixed], count)

@@ -1,0 +1,67 @@
+"""Checked access to the variables of a MATLAB file: arrays, and structs as dictionaries."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr import limits
+from sparsefr.errors import InputError
+from sparsefr.model import Floats, Ints
+from sparsefr.model.arrays import real_vector
+
+Struct: TypeAlias = dict[str, Any]
+OPAQUE = np.array("opaque")  # stands for text, a cell array, an object: nothing that a problem is made of
+
+
+def is_empty(value: Any) -> bool:
+    """Whether a field is absent or has no entries."""
+    if isinstance(value, dict):
+        return all(map(is_empty, value.values()))
+    return value is None or 0 in np.shape(value)
+
+
+def struct(name: str, value: Any) -> Struct:
+    """A struct, which may be absent."""
+    if isinstance(value, dict):
+        return value
+    if is_empty(value):
+        return {}
+    raise InputError(f"{name} must be a single struct")
+
+
+def dense(name: str, value: Any) -> Any:
+    """A dense array, empty if the field is absent."""
+    if is_empty(value):
+        return np.zeros(0)
+    if sp.issparse(value):
+        limits.check("rows", math.prod(value.shape), f"the length of {name}")
+        return value.toarray()
+    return value
+
+
+def vector(name: str, value: Any) -> Floats:
+    return real_vector(name, dense(name, value))
+
+
+def sizes(name: str, value: Any) -> Ints:
+    """A list of sizes, without its zeros."""
+    values = vector(name, value)
+    bad = values[(values < 0) | (values != np.floor(values))]
+    if len(bad):
+        raise InputError(f"{name} holds {bad[0]:g}, and sizes are whole numbers that are not negative")
+    limits.check("order", sum(values.tolist()), f"the sum of {name}")
+    return values[values > 0].astype(np.int64)
+
+
+def indices(name: str, value: Any, count: int | Ints) -> Ints:
+    """MATLAB's indices from 1 to `count`, counted from 0."""
+    values = vector(name, value)
+    bad = np.flatnonzero((values < 1) | (values > count) | (values != np.floor(values)))
+    if len(bad):
+        last = np.broadcast_to(count, values.shape)[bad[0]]
+        raise InputError(f"{name}({bad[0] + 1}) is {values[bad[0]]:g}, outside the range 1 to {last}")
+    return values.astype(np.int64) - 1

@@ -1,0 +1,113 @@
+"""Output that is written whole or not at all."""
+
+from __future__ import annotations
+
+import gzip
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TypeAlias, cast
+
+from sparsefr.errors import InputError
+
+Location: TypeAlias = "str | os.PathLike[str]"
+
+
+def path_text(path: Location) -> str:
+    """A path as a string."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {type(path).__name__}")
+    text = os.fsdecode(path)
+    if not text or "\0" in text:
+        raise InputError(f"{text!r} is not the path of a file")
+    return text
+
+
+def extension(path: Location) -> str:
+    """The last extension in lower case, not counting `.gz`."""
+    return Path(path_text(path).lower().removesuffix(".gz")).suffix
+
+
+def check_writable(path: Location, *inputs: Location | None) -> None:
+    """Refuses a path that cannot be written, or that is the same file as one of `inputs`."""
+    for other in inputs:
+        if other is not None and _same_file(path, other):
+            raise InputError(f"{path}: writing it would overwrite {other}; choose another name")
+    with _reporting(path):
+        target = _target(path)
+        if not _is_stream(target):
+            draft = _draft(target)
+            draft.touch(exist_ok=False)
+            draft.unlink()
+
+
+@contextmanager
+def replacing(path: Location) -> Iterator[IO[bytes]]:
+    """A binary stream whose content replaces `path` only if the block ends well. `.gz` packs it."""
+    with _reporting(path), _replacing(_target(path)) as stream:
+        if path_text(path).lower().endswith(".gz"):
+            # With no name and no time in the header, the same content gives the same bytes.
+            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                yield cast(IO[bytes], packed)
+        else:
+            yield stream
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[IO[bytes]]:
+    if _is_stream(target):
+        with open(target, "wb") as stream:
+            yield stream
+        return
+    draft = _draft(target)
+    try:
+        with open(draft, "xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+@contextmanager
+def _reporting(path: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def _target(path: Location) -> Path:
+    """The file to replace: a symbolic link stays, and what it points to changes."""
+    text = path_text(path)
+    target = Path(text if _is_stream(Path(text)) else os.path.realpath(text))
+    if target.is_dir() or text.endswith(("/", os.sep)):
+        raise OSError("it is a directory")
+    if not target.parent.is_dir():
+        raise OSError(f"there is no directory {Path(text).parent}")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError("it is read-only")
+    return target
+
+
+def _is_stream(target: Path) -> bool:
+    """Whether this is a pipe or a device, which must be written to and never replaced."""
+    return target.is_fifo() or target.is_char_device()
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f".sparsefr-{secrets.token_hex(6)}.part")
+
+
+def _same_file(first: Location, second: Location) -> bool:
+    try:
+        return os.path.samefile(path_text(first), path_text(second))
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

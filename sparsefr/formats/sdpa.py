@@ -1,0 +1,119 @@
+"""SDPA's sparse format: min c'y with sum y_i F_i - F_0 PSD. Our A_i is F_i, b is their c, and c is -F_0."""
+
+from __future__ import annotations
+
+import logging
+import re
+from typing import IO
+
+import numpy as np
+
+from sparsefr import limits
+from sparsefr.errors import InputError
+from sparsefr.formats.sdpa_blocks import Blocks
+from sparsefr.formats.text import Text, comma_hint, write_line, write_table
+from sparsefr.model import OBJECTIVE, Floats, Origin, Problem, assemble
+
+log = logging.getLogger(__name__)
+
+SEPARATORS = b",(){}"
+# A mark glued to a number, as in 2*3, starts no comment: dropping the rest would misread it.
+_COMMENT = re.compile(rb'["*#%](?<![^\s)}]["*#%])[^\n]*')
+_SECTION = re.compile(rb"\*(INTEGER\b|RANK1\b|[ \t]*(?i:INTEGER|RANK1)\s*\n\s*\*[ \t]*\d+[ \t]*$)", re.M)
+_LABEL = re.compile(rb"=.*|(?<=\s)(?!np\.|numpy\.|(?i:nan|inf))[A-Za-z]{2}.*")
+_MANY_EMPTY = 3
+
+
+def read(data: bytes) -> Problem:
+    text = Text(_COMMENT.sub(b"", data), SEPARATORS)
+    rows = _count(text, "the number of constraint matrices", "rows")
+    blocks = _blocks(text, _count(text, "the number of blocks", "order"))
+    b = _list(text, rows, "objective coefficients")
+    if re.match(rb"\{\s*(\{|$)", text.peek() or b""):
+        raise InputError("this is SDPA's dense format (.dat); only the sparse one (.dat-s) is read")
+    try:
+        vector, matrix = blocks.read_entries(text, 0, rows)
+    except InputError as error:
+        raise InputError("; also ".join([str(error), *_sections(data)])) from None
+    if sections := _sections(data):
+        raise InputError(sections[0])
+    _refuse_truncated(text, b, max(vector.row.max(initial=-1), matrix.row.max(initial=-1)))
+    for entries in (vector, matrix):
+        entries.value[entries.row == 0] *= -1
+        entries.row[:] += OBJECTIVE
+    origin = Origin("dual", sign=-1.0, sdpa_blocks=tuple(blocks.sizes.tolist()))
+    return assemble(blocks.cones, b, vector, matrix, origin)
+
+
+def write(problem: Problem, stream: IO[bytes]) -> None:
+    """Writes a problem that has only nonnegative variables and PSD blocks."""
+    blocks = Blocks.of(problem)
+    stream.write(b"%d\n%d\n" % (problem.rows, len(blocks.sizes)))
+    write_line(stream, blocks.sizes)
+    write_line(stream, problem.b + 0.0)
+    row, block, i, j, value = blocks.table(*problem.entries())
+    write_table(stream, row - OBJECTIVE, block, i, j, np.where(row == OBJECTIVE, -value, value))
+
+
+def _header_fields(text: Text, what: str) -> tuple[list[bytes], str]:
+    """The fields of the next line, without a label such as "= mDIM"; and a hint, should there be too many."""
+    line = _LABEL.sub(b"", text.line(what))
+    return text.fields(line), comma_hint(line)
+
+
+def _count(text: Text, what: str, limit: str) -> int:
+    fields, _ = _header_fields(text, what)
+    if len(fields) != 1:
+        text.numbers(fields, what)
+        raise text.error(f"{what} must stand alone on its line, and there are {len(fields)} numbers")
+    return text.count(fields[0], what, limit)
+
+
+def _list(text: Text, length: int, name: str) -> Floats:
+    """A list of numbers that may run over several lines, and ends where a line ends."""
+    values: list[float] = []
+    while len(values) < length:
+        fields, hint = _header_fields(text, f"all {length} {name} are given")
+        if values and len(values) + len(fields) > length and not hint:
+            raise text.error(f"the header promises {length} {name}, and only {len(values)} precede this line")
+        values += text.numbers(fields, f"the {name}")
+        if len(values) > length:
+            raise text.error(f"the header promises {length} {name}, and there are {len(values)}{hint}")
+    return np.array(values)
+
+
+def _blocks(text: Text, count: int) -> Blocks:
+    sizes = _list(text, count, "block sizes")
+    bad = np.flatnonzero((sizes == 0) | (sizes != np.floor(sizes)))
+    if len(bad):
+        raise text.error(f"block {bad[0] + 1} has the size {sizes[bad[0]]:g}, not a nonzero whole number")
+    total = sum(np.abs(sizes).tolist())
+    limits.check("order", total, f"line {text.line_number()}: the total order of the blocks")
+    return Blocks(sizes.astype(np.int64))
+
+
+def _sections(data: bytes) -> list[str]:
+    """Why the first comment that changes the problem, if there is one, cannot be read."""
+    for section in _SECTION.finditer(data):
+        if not data[data.rfind(b"\n", 0, section.start()) + 1 : section.start()].strip():
+            line = data.count(b"\n", 0, section.start()) + 1
+            if b"INTEGER" in section[1].upper():
+                return [f"line {line}: an *INTEGER section: integer variables are not supported"]
+            return [f"line {line}: a *RANK1 section: rank constraints are not supported"]
+    return []
+
+
+def _refuse_truncated(text: Text, b: Floats, last_matrix: int) -> None:
+    """The format has no end mark, and a matrix may be empty. Two signs of a cut together are refused."""
+    if last_matrix < 0 and len(b):
+        raise InputError("the file ends before the first entry: it is truncated")
+    missing = b[last_matrix:]
+    if not len(missing):
+        return
+    cause = f"the entries stop at matrix {last_matrix} of {len(b)}"
+    unfinished_line = not text.data.rstrip(b" \t").endswith(b"\n")
+    if sum([unfinished_line, len(missing) >= _MANY_EMPTY, bool(missing.any())]) >= 2:
+        raise InputError(
+            f"{cause}: the file looks truncated (if it is whole, add the line '{len(b)} 1 1 1 0' to say so)"
+        )
+    log.warning("%s: the rest are read as empty, but the file may be truncated", cause)

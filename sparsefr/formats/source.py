@@ -1,0 +1,89 @@
+"""The bytes of an input: from a path or standard input, unpacked, within the size limit."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sparsefr import limits
+from sparsefr.errors import InputError
+from sparsefr.formats.files import Location, path_text
+from sparsefr.resources import memory_shortage
+
+STANDARD_INPUT = "-"
+_PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh[1-9]": ("bzip2", bz2.open),
+    rb"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+_MOST_LAYERS = 3  # a browser may pack a packed file again; a file that unpacks to itself must end
+_CHUNK = 1 << 24
+_WORKING_COPIES = 4  # a reader holds about this many times the bytes of its file
+
+
+@contextmanager
+def naming(path: Location) -> Iterator[None]:
+    """Puts the file's name before the message of any InputError."""
+    name = path_text(path)
+    name = "standard input" if name == STANDARD_INPUT else name
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: there is not enough memory to hold it") from None
+
+
+def load(path: Location) -> bytes:
+    """The unpacked content of a file, which is not empty."""
+    try:
+        if path_text(path) == STANDARD_INPUT:
+            data = _drain(sys.stdin.buffer)
+        else:
+            with open(path, "rb") as stream:
+                check_size(os.fstat(stream.fileno()).st_size, "the size in bytes")
+                data = _drain(stream)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    for _ in range(_MOST_LAYERS):
+        data = _unpacked(data)
+    if not data:
+        raise InputError("the file is empty")
+    return data
+
+
+def check_size(size: int, what: str) -> None:
+    """Refuses content that is above the limit on bytes, or too much for the machine."""
+    limits.check("bytes", size, what)
+    if shortage := memory_shortage(_WORKING_COPIES * size):
+        raise InputError(f"{what} is {size:,}: reading it {shortage}")
+
+
+def _unpacked(data: bytes) -> bytes:
+    for magic, (name, unpack) in _PACKERS.items():
+        if re.match(magic, data):
+            try:
+                with unpack(io.BytesIO(data)) as stream:
+                    return _drain(stream)
+            except EOFError:
+                raise InputError(f"the {name} data end too early: the file is truncated") from None
+            except (OSError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"the {name} data are damaged ({error})") from None
+    return data
+
+
+def _drain(stream: Any) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        check_size(content.tell() + len(chunk), "the unpacked size in bytes, so far,")
+        content.write(chunk)
+    return content.getvalue()
