@@ -28,9 +28,11 @@ class Instance:
     """A problem, the answers of its two sides, and a point that is feasible on each side that it holds."""
 
     problem: Problem
-    primal: Answer = Answer()  # noqa: RUF009 (frozen)
-    dual: Answer = Answer()  # noqa: RUF009
+    primal: Answer = Answer()
+    dual: Answer = Answer()
     point: Solution = Solution()  # noqa: RUF009
+    # Of a sum-of-squares relaxation: the monomials that index each PSD block, such as "x^2*y".
+    monomials: tuple[tuple[str, ...], ...] = field(default=(), repr=False)
 
     @property
     def answer(self) -> Answer:

@@ -72,7 +72,7 @@ def duality_gap(order: int, rows: int, gap: float = 1.0, *, rotated: bool = True
 def weakly_infeasible(
     order: int, rows: int, *, depth: int = 1, messy: bool = False, seed: int = 0
 ) -> Instance:
-    """Integer data whose primal side is infeasible, yet has PSD points that miss A x = b by as little as one likes.
+    """Integer data whose primal side is infeasible, though PSD points come arbitrarily close to A x = b.
 
     In the clean form each of the first `depth` rows zeroes a group of indices, and the next row is then
     absurd. `messy` hides that behind unimodular row operations and a unimodular change of basis.

@@ -103,7 +103,7 @@ def _primal_plant(tree: _Tree, rows: int, propagation: bool, rng: np.random.Gene
     """Rows that hold at both f f' and V D V', where V spans the face and D is the diagonal of f f'."""
     cliques, size = tree.members.shape
     children = _dependent_cliques(tree) if propagation else np.zeros(0, np.int64)
-    counts = rng.integers(1, _MOST + 1 - np.isin(np.arange(cliques), tree.parent[children]))
+    counts = rng.integers(1, _MOST + 1 - np.isin(np.arange(cliques), tree.parent[children]), cliques)
     own, used = _own_vectors(tree, counts, size, rng)
     handed = np.zeros((len(children), size))
     handed[:, : tree.overlap] = _away_from_zero(rng, (len(children), tree.overlap))
@@ -173,7 +173,7 @@ def _dependent_cliques(tree: _Tree) -> Ints:
 
 
 def _own_vectors(tree: _Tree, counts: Ints, support: int, rng: np.random.Generator) -> tuple[Floats, Mask]:
-    """For each clique, vectors on its last `support` indices that end in an identity; unused ones are zero."""
+    """For each clique, vectors on its last `support` indices, ending in an identity; the unused are zero."""
     cliques, size = tree.members.shape
     used = np.arange(_MOST) < counts[:, None]
     vectors = _away_from_zero(rng, (cliques, _MOST, size)) / 2
