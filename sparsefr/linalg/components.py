@@ -41,7 +41,7 @@ def dense_batch(M: Sparse, groups: Ints) -> Floats:
 
 
 def negativity(M: Sparse) -> float:
-    """max(0, -least eigenvalue). For a large component it is an upper bound, within 20% or at rounding level."""
+    """max(0, -least eigenvalue). For a large component, an upper bound within 20% or at rounding level."""
     worst = 0.0
     for groups in component_groups(M):
         if groups.shape[1] <= _LARGEST_DENSE:

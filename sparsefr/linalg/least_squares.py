@@ -52,7 +52,7 @@ class RowSpace:
         return self._scale * _refined(self._M.T.__matmul__, self._solve_transposed, target)
 
     def least_norm(self, rhs: Floats) -> Floats:
-        """The shortest x with M x = rhs, or with the least residual on rows scaled to a largest entry of 1."""
+        """The shortest x with M x = rhs, or with the least residual once rows are scaled to size 1."""
         return _refined(self._M.__matmul__, self._solve, self._scale * rhs)
 
 

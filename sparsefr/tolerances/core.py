@@ -52,3 +52,6 @@ NEGLIGIBLE = 1e-14
 # `recover` leaves out the side that was not reduced when its DIMACS infeasibility is above this.
 # It is the accuracy at which solvers' results are commonly accepted.
 RECOVERED = 1e-6
+
+# After substituting the result of a linear solve, sums below this share of their terms are zero.
+SOLVED = 1e-13

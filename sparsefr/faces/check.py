@@ -1,0 +1,195 @@
+"""Whether a certificate holds on the data, whoever found it.
+
+An equation of a certificate may miss by a tolerance times the magnitudes of its own terms. That does not
+depend on scaling, and tells a small number from one made by cancellation. A certificate that fails this way
+gets a second try, in which a small share of its whole size, in the equilibrated problem, is added to
+every equation's terms: computed certificates carry rounding errors where the true ones have zeros.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.errors import VerificationError
+from sparsefr.faces import lorentz
+from sparsefr.faces.cascade import check_cascade
+from sparsefr.faces.margins import Margins, miss
+from sparsefr.faces.shapes import check_shapes, require
+from sparsefr.linalg import sparse
+from sparsefr.linalg.scaling import Scaling, equilibrate
+from sparsefr.model import (
+    Cascade,
+    DualCertificate,
+    Face,
+    Floats,
+    PrimalCertificate,
+    Problem,
+    Proposal,
+    Sparse,
+)
+from sparsefr.tolerances import core
+
+
+def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> float:
+    """The relative change to the data that makes the proposal exact. Raises VerificationError if too large."""
+    check_shapes(problem, proposal)
+    margins = Margins(problem.origin.noise, regularize)
+    if isinstance(proposal, Cascade):
+        return check_cascade(problem, proposal, margins)
+    if proposal.face is not None:
+        most = max(core.MOST_NOISE, regularize)
+        require(
+            0 <= proposal.face.error <= most, f"the face's error, {proposal.face.error:.1e}, is too large"
+        )
+    try:
+        return _check(problem, proposal, margins, None)
+    except VerificationError:
+        return _check(problem, proposal, margins, equilibrate(problem, proposal.side))
+
+
+@dataclass(frozen=True, eq=False)
+class _Exposer:
+    """The point of a certificate that must lie in the cone (A'y or x), with the size of each entry's terms."""
+
+    vector: Floats
+    vector_terms: Floats
+    matrix: Sparse
+    matrix_terms: Sparse
+    index_floor: Floats  # entry (i, j) has index_floor[i] * index_floor[j] added to its terms
+    gain: float  # -<b,y> or -<c,x>
+    gain_terms: float
+    gain_norm: float  # the product of the two factors' norms, where a scaling is at hand
+    error: float  # of the certificate's linear equations
+
+
+def _check(
+    problem: Problem,
+    certificate: PrimalCertificate | DualCertificate,
+    margins: Margins,
+    scaling: Scaling | None,
+) -> float:
+    if isinstance(certificate, PrimalCertificate):
+        point = _primal_exposer(problem, certificate.y, margins, scaling)
+    else:
+        point = _dual_exposer(problem, certificate, margins, scaling)
+    margins.require_small(point.error, "the certificate's equations")
+    face = certificate.face
+    if face is None:
+        return _check_ray(problem, point, margins, scaling is not None)
+    floor = margins.gain_share * point.gain_norm
+    error = max(point.error, miss(point.gain, point.gain_terms + floor))
+    margins.require_small(error, "the certificate's product with b or c")
+    if isinstance(certificate, PrimalCertificate) and certificate.exposed is not None:
+        from sparsefr.faces.exposed import check_exposed
+
+        error = max(error, check_exposed(problem, certificate, margins.tolerance))
+    else:
+        error = _check_matrix_face(point, face, margins, error)
+    return _check_vector_face(problem, point, face, margins, error)
+
+
+def _primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scaling | None) -> _Exposer:
+    size, free = problem.cones.vector_size, problem.cones.free
+    z, terms = problem.A.T @ y, abs(problem.A).T @ np.abs(y)
+    vector_terms, index_floor, gain_norm = terms[:size], np.zeros(problem.cones.matrix_order), 0.0
+    if scaling is not None:
+        whole = margins.share * np.max(terms * scaling.columns, initial=0)
+        vector_terms, index_floor = vector_terms + whole / scaling.vector, np.sqrt(whole) / scaling.indices
+        gain_norm = float(np.linalg.norm(y / scaling.rows) * np.linalg.norm(problem.b * scaling.rows))
+    matrices = problem.symmetric(z), problem.symmetric(terms)
+    gain = -float(problem.b @ y), float(np.abs(problem.b) @ np.abs(y)), gain_norm
+    return _Exposer(
+        z[:size], vector_terms, *matrices, index_floor, *gain, miss(z[:free], vector_terms[:free])
+    )
+
+
+def _dual_exposer(
+    problem: Problem, certificate: DualCertificate, margins: Margins, scaling: Scaling | None
+) -> _Exposer:
+    vector, X = certificate.vector, sp.csr_array((certificate.matrix + certificate.matrix.T) / 2)
+    x = problem.weights * np.concatenate([vector, problem.on_pattern(X)])
+    terms, vector_terms = abs(problem.A) @ np.abs(x), np.abs(vector)
+    index_floor, gain_norm = np.zeros(problem.cones.matrix_order), 0.0
+    if scaling is not None:
+        whole = margins.share * np.max(np.abs(x) / scaling.columns, initial=0)
+        terms, vector_terms = terms + whole / scaling.rows, vector_terms + whole * scaling.vector
+        index_floor = np.sqrt(whole) * scaling.indices
+        gain_norm = float(np.linalg.norm(x / scaling.columns) * np.linalg.norm(problem.c * scaling.columns))
+    gain = -float(problem.c @ x), float(np.abs(problem.c) @ np.abs(x)), gain_norm
+    return _Exposer(vector, vector_terms, X, abs(X), index_floor, *gain, miss(problem.A @ x, terms))
+
+
+def _check_matrix_face(point: _Exposer, face: Face, margins: Margins, error: float) -> float:
+    """Z V = 0 and Z definite on the dropped indices: then Z is PSD, and its null space is V's range."""
+    Z, floor = point.matrix, point.index_floor
+    product = sp.coo_array(Z @ face.V)
+    if product.nnz:
+        row, column = product.coords
+        terms = np.ravel((point.matrix_terms @ abs(face.V))[row, column])
+        error = max(error, miss(product.data, terms + floor[row] * (floor @ abs(face.V))[column]))
+    margins.require_small(error, "the certificate's product with the face")
+    dropped = face.dropped
+    diagonal_terms = (point.matrix_terms.diagonal() + floor**2)[dropped]
+    definite = margins.is_definite(Z[dropped][:, dropped], diagonal_terms, error)
+    require(definite, "the certificate is not clearly positive on all that the face leaves out")
+    return error
+
+
+def _check_vector_face(
+    problem: Problem, point: _Exposer, face: Face, margins: Margins, error: float
+) -> float:
+    cones = problem.cones
+    nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])
+    nonneg_terms, tail_terms = np.split(point.vector_terms[cones.free :], [cones.nonneg])
+    sizes, on_ray = lorentz.norms(cones, tail_terms), face.lorentz == 1
+    # On a ray, the certificate is a positive multiple of the ray's mirror image.
+    mirror = lorentz.reflected(cones, face.rays) * on_ray[lorentz.cone_of(cones)]
+    lengths = np.where(on_ray, lorentz.norms(cones, mirror), 1.0)
+    require(lengths.all(), "a ray of the face is zero")
+    multiple = lorentz.sums(cones, tail * mirror) / lengths**2
+    rest = lorentz.norms(cones, tail - multiple[lorentz.cone_of(cones)] * mirror)
+    error = max(
+        error,
+        miss(nonneg[face.nonneg], nonneg_terms[face.nonneg]),
+        miss(rest[face.lorentz > 0], sizes[face.lorentz > 0]),
+        miss(lorentz.least_eigenvalues(cones, mirror), lengths),
+    )
+    margins.require_small(error, "the certificate's product with the face")
+    positive = np.where(on_ray, multiple * lengths, lorentz.least_eigenvalues(cones, tail))
+    margin = margins.definite(error)
+    require(
+        np.all((nonneg > margin * nonneg_terms)[~face.nonneg])
+        and np.all((positive > margin * sizes)[face.lorentz < 2]),
+        "the certificate is not clearly positive on all that the face leaves out",
+    )
+    return error
+
+
+def _check_ray(problem: Problem, point: _Exposer, margins: Margins, scaled: bool) -> float:
+    """The point lies in the cone, and gains more than its errors could explain."""
+    require(
+        point.gain > margins.improvement * point.gain_terms, "the ray does not clearly improve the objective"
+    )
+    cones = problem.cones
+    nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])
+    nonneg_terms, tail_terms = np.split(point.vector_terms[cones.free :], [cones.nonneg])
+    least = np.append(nonneg, lorentz.least_eigenvalues(cones, tail))
+    error = max(
+        point.error, miss(np.minimum(least, 0), np.append(nonneg_terms, lorentz.norms(cones, tail_terms)))
+    )
+    margins.require_small(error, "the ray's membership of the cone")
+
+    Z = sparse.without_cancelled(point.matrix, point.matrix_terms, core.CANCELLATION)
+    support = np.flatnonzero(np.diff(Z.indptr))
+    Z, terms = Z[support][:, support], (point.matrix_terms.diagonal() + point.index_floor**2)[support]
+    if not scaled and margins.is_definite(Z, terms, error):
+        return error
+    require(scaled, "the ray is singular, so its gain must be judged in the equilibrated problem")
+    shift = margins.least_shift(Z, terms)
+    error = max(error, shift)
+    needed = core.IMPROVEMENT_OVER_ROOT_ERROR * np.sqrt(max(error, margins.noise, float(np.finfo(float).eps)))
+    require(point.gain > needed * point.gain_norm, "the ray gains no more than its errors could explain")
+    return error

@@ -1,0 +1,65 @@
+"""Evidence about dependent equations that does not come from the elimination that found them."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.model import Floats, Ints, Sparse
+from sparsefr.tolerances import core
+
+
+def combination(M: Sparse, basis_rows: Ints, weights: Floats) -> Floats:
+    """`weights` on the other rows, completed on `basis_rows` so that M'y is as near zero as it can be."""
+    columns = sparse.inverse_powers_of_two(
+        np.maximum(sparse.column_maxima(M), core.NEGLIGIBLE * np.abs(M.data).max(initial=0))
+    )
+    involved = basis_rows[_possibly_involved(M[basis_rows], abs(M).T @ np.abs(weights) > 0)]
+    rows, target = sparse.scaled(M[involved], columns=columns), columns * (M.T @ weights)
+    y = weights.copy()
+    if len(involved):
+        multipliers = RowSpace(rows).multipliers(target)
+        if np.abs(rows.T @ multipliers - target).max() > core.DEPENDENT * np.abs(target).max():
+            # Normal equations square the condition number, and elimination does not.
+            other = eliminate(sp.csr_array(rows.T), target).particular
+            multipliers = min(multipliers, other, key=lambda v: float(np.abs(rows.T @ v - target).max()))
+        share = np.abs(multipliers) * sparse.row_maxima(rows)
+        y[involved] = np.where(share > core.CANCELLATION * share.max(), -multipliers, 0.0)
+    return y
+
+
+def _possibly_involved(M: Sparse, touched: Floats) -> Ints:
+    """The rows of M but those with a column to themselves outside `touched`, whose multiplier is zero."""
+    rows = np.arange(M.shape[0])
+    while True:
+        alone = ((np.bincount(M.indices, minlength=M.shape[1]) == 1) & ~touched)[M.indices]
+        stays = np.bincount(sparse.entry_rows(M)[alone], minlength=len(rows)) == 0
+        M, rows = M[stays], rows[stays]
+        if stays.sum() >= 0.98 * len(stays):
+            return rows
+
+
+def dependence_error(M: Sparse, rhs: Floats, kept: Ints, cancellation: Floats) -> float:
+    """How far the rows outside `kept` are from following from those inside, relative to their terms.
+
+    A random combination of them is tested, which a row that does not follow spoils almost surely.
+    """
+    sizes = sparse.row_maxima(M)
+    dropped = np.ones(len(rhs), bool)
+    dropped[kept] = False
+    if rhs[dropped & (sizes == 0)].any():
+        return 1.0
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(1, 2, len(rhs)) * rng.choice([-1, 1], len(rhs))
+    weights *= dropped / np.where(sizes > 0, sizes * cancellation, np.inf)
+    if not weights.any():
+        return 0.0
+    y = combination(M, kept, weights)
+    # Independent errors add up as squares do, so one wrong row stands out among millions.
+    reach, tiny = (y * cancellation) ** 2, np.finfo(float).tiny
+    terms = np.sqrt(M.power(2).T @ reach)
+    rhs_terms = np.sqrt(rhs**2 @ reach + np.max(np.abs(rhs) / np.where(sizes > 0, sizes, np.inf)) ** 2)
+    return float(max(np.abs(M.T @ y).max() / max(terms.max(), tiny), abs(rhs @ y) / max(rhs_terms, tiny)))

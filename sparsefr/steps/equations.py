@@ -1,0 +1,188 @@
+"""The equations on y, which are the free variables of x: dropped when dependent, or solved for entries of y."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+import scipy.sparse.linalg as sla
+
+from sparsefr.faces.congruence import zero_threshold
+from sparsefr.faces.margins import miss
+from sparsefr.faces.residuals import pairings
+from sparsefr.faces.shapes import require, require_array, require_indices, require_nonsingular
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import Echelon, eliminate
+from sparsefr.model import Cones, DualCertificate, Floats, Ints, Problem, Solution, Sparse, packed
+from sparsefr.resources import Deadline
+from sparsefr.steps.rows import check_dependence, contradiction, needed
+from sparsefr.steps.step import Step
+from sparsefr.tolerances import core
+
+_MOST_FILL = 64  # new entries for one eliminated equation, where elimination has to stay sparse
+_SMALL = 200_000  # nonzeros up to which a problem is cheap however dense it is
+
+
+def equations_of(problem: Problem) -> tuple[Sparse, Floats]:
+    """E and e with E y = e."""
+    return sp.csr_array(problem.A[:, : problem.cones.free].T), problem.c[: problem.cones.free]
+
+
+def _without_free(
+    problem: Problem, gone: Ints, A: Sparse, b: Floats, c: Floats, constant: float = 0.0
+) -> Problem:
+    cones, origin = problem.cones, problem.origin
+    columns = np.delete(np.arange(len(c)), gone)
+    cones = Cones(cones.free - len(gone), cones.nonneg, cones.soc, cones.rsoc, cones.psd)
+    origin = replace(origin, constant=origin.constant + constant)
+    return packed(cones, A[:, columns], b, c[columns], problem.i, problem.j, origin)
+
+
+def _with_zeros(problem: Problem, gone: Ints, vector: Floats) -> Floats:
+    whole = np.zeros(problem.cones.vector_size)
+    whole[np.delete(np.arange(len(whole)), gone)] = vector
+    return whole
+
+
+@dataclass(frozen=True, eq=False)
+class DropEquations:
+    """Keeps both sides: the free variables of the dropped equations are zero."""
+
+    kind: ClassVar[str] = "dependent equations"
+    kept: Ints
+    cancellation: Floats | None = None  # of each equation, as the last face left it
+
+    def apply(self, problem: Problem) -> Problem:
+        return _without_free(problem, self._gone(problem), problem.A, problem.b, problem.c)
+
+    def undo(self, problem: Problem, solution: Solution) -> Solution:
+        if solution.vector is None:
+            return solution
+        return replace(solution, vector=_with_zeros(problem, self._gone(problem), solution.vector))
+
+    def check(self, problem: Problem) -> float:
+        return check_dependence("equations", *equations_of(problem), self.kept, self.cancellation, problem)
+
+    def _gone(self, problem: Problem) -> Ints:
+        return np.delete(np.arange(problem.cones.free), self.kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Eliminate:
+    """y = y0 + P v solves `equations` for the entries `solved_rows` of y, and v is the other entries."""
+
+    kind: ClassVar[str] = "eliminated equations"
+    equations: Ints
+    solved_rows: Ints
+    P: Sparse
+    y0: Floats
+
+    def apply(self, problem: Problem) -> Problem:
+        zero, transposed = self._zero(problem), sp.csr_array(self.P.T)
+        A = sparse.clean_product(transposed, problem.A, zero)
+        b, c = transposed @ problem.b, problem.c - problem.A.T @ self.y0
+        b[np.abs(b) <= zero * (abs(transposed) @ np.abs(problem.b))] = 0.0
+        c[np.abs(c) <= zero * (abs(problem.A).T @ np.abs(self.y0))] = 0.0
+        return _without_free(problem, self.equations, A, b, c, float(problem.b @ self.y0))
+
+    def undo(self, problem: Problem, solution: Solution) -> Solution:
+        if solution.y is not None:
+            solution = replace(solution, y=self.y0 + self.P @ solution.y)
+        if solution.vector is None:
+            return solution
+        vector = _with_zeros(problem, self.equations, solution.vector)
+        missing = problem.b - pairings(problem, replace(solution, vector=vector))[0]
+        vector[self.equations] = sla.splu(sp.csc_matrix(self._pivots(problem))).solve(
+            missing[self.solved_rows]
+        )
+        return replace(solution, vector=vector)
+
+    def check(self, problem: Problem) -> float:
+        count = len(self.equations)
+        require_indices("the eliminated equations", self.equations, problem.cones.free)
+        require_indices("the solved rows", self.solved_rows, problem.rows)
+        require_array("the list of solved rows", self.solved_rows, (count,))
+        require_array("the substitution", self.P, (problem.rows, problem.rows - count))
+        require_array("the substitution's constant", self.y0, (problem.rows,))
+        others = np.delete(np.arange(problem.rows), self.solved_rows)
+        identity = (self.P[others] != sp.eye_array(len(others))).nnz == 0
+        require(identity, "the substitution is not the identity on the kept rows")
+        require_nonsingular("the system of the solved rows", self._pivots(problem))
+        E, e = (part[self.equations] for part in equations_of(problem))
+        sizes = sparse.row_maxima(E)
+        error = max(
+            miss(sparse.row_maxima(E @ self.P), np.maximum(sparse.row_maxima(abs(E) @ abs(self.P)), sizes)),
+            miss(E @ self.y0 - e, abs(E) @ np.abs(self.y0) + np.abs(e) + sizes * np.abs(self.y0).max()),
+        )
+        allowed = max(core.AGREES, core.NOISE_ALLOWANCE * problem.origin.noise)
+        require(
+            error <= allowed, f"the substitution does not solve the equations (relative error {error:.1e})"
+        )
+        return error
+
+    def _pivots(self, problem: Problem) -> Sparse:
+        return problem.A[self.solved_rows][:, self.equations]
+
+    def _zero(self, problem: Problem) -> float:
+        """A substitution by 0 and +-1 is exact. Any other carries the error of a linear solve."""
+        exact = np.all(np.abs(self.P.data) == 1) and np.all(self.y0 == np.round(self.y0))
+        return max(zero_threshold(problem.origin.noise), 0.0 if exact else core.SOLVED)
+
+
+def plan_equations(
+    problem: Problem,
+    cancellation: Floats | None = None,
+    deadline: Deadline | None = None,
+    *,
+    everything: bool = False,
+) -> tuple[list[Step], DualCertificate | None]:
+    """Steps that drop dependent equations and eliminate the others where that stays sparse, or, with
+    `everything`, whatever the fill. Second, an unchecked ray if the equations contradict each other."""
+    cones, steps = problem.cones, list[Step]()
+    if not cones.free:
+        return steps, None
+    E, e = equations_of(problem)
+    echelon = eliminate(
+        E, e, noise=problem.origin.noise, cancellation=cancellation, rank_only=True, deadline=deadline
+    )
+    multipliers, ray = contradiction(E, e, echelon), None
+    if multipliers is not None:
+        vector = np.append(multipliers, np.zeros(cones.vector_size - cones.free))
+        ray = DualCertificate(vector, sp.csr_array((cones.matrix_order, cones.matrix_order)), None)
+    kept = needed(echelon, cones.free)
+    if len(echelon.dependent):
+        steps.append(
+            DropEquations(kept, None if cancellation is None or np.all(cancellation == 1) else cancellation)
+        )
+    independent = np.sort(echelon.pivot_rows)
+    solved = _solved(problem, E[independent], e[independent], everything, deadline)
+    if len(solved.pivot_rows):
+        equations = np.searchsorted(kept, independent[solved.pivot_rows])
+        steps.append(Eliminate(equations, solved.pivot_columns, solved.basis, solved.particular))
+    return steps, ray
+
+
+def _solved(problem: Problem, E: Sparse, e: Floats, everything: bool, deadline: Deadline | None) -> Echelon:
+    behind = np.diff(problem.A[:, problem.cones.free :].indptr).astype(float)
+    allowed = max(_SMALL, 2 * problem.A.nnz)
+    for most_fill in (np.inf,) if everything else (np.inf, _MOST_FILL, 0):
+        if (
+            most_fill == np.inf
+            and not everything
+            and (np.diff(E.indptr) - 1.0) @ _cheapest(E, behind) > 4 * allowed
+        ):
+            continue
+        echelon = eliminate(
+            E, e, noise=problem.origin.noise, extra=behind, most_fill=most_fill, deadline=deadline
+        )
+        dense = echelon.basis.shape[1] * float(problem.A.shape[1] - problem.cones.free)
+        if min(np.diff(echelon.basis.indptr) @ behind, dense) <= allowed:
+            break
+    return echelon
+
+
+def _cheapest(E: Sparse, behind: Floats) -> Floats:
+    """For each equation, the fewest entries that stand behind one of its variables."""
+    return np.minimum.reduceat(behind[E.indices], E.indptr[:-1]) if E.shape[0] else np.zeros(0)
