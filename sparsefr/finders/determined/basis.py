@@ -1,0 +1,105 @@
+"""A sparse basis of the null space of N, with entries near 1, and its error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from sparsefr.finders.determined.blocks import NullVectors
+from sparsefr.finders.determined.pieces import Spans, rigid_pieces, unions
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.linalg.ridge import Ridge, column_lengths
+from sparsefr.model import Floats, Ints, Sparse
+from sparsefr.tolerances import core, determined
+
+_EXTRA_VECTORS = 5  # sampled beyond the blocks' rank: one for translations, two for anchors, two spare
+_EPS = np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    V: Sparse  # the identity on `kept`
+    kept: Ints
+    error: float
+
+
+class _Sampler:
+    """Random vectors of the null space of N, and the errors that N's own error causes in them."""
+
+    def __init__(self, vectors: NullVectors, rng: np.random.Generator) -> None:
+        self.vectors, self.rng = vectors, rng
+        lengths = column_lengths(vectors.terms)
+        self.touched = np.flatnonzero(lengths)
+        self.scale = 1 / lengths[self.touched, None]
+        scaled = sparse.scaled(vectors.N[:, self.touched], columns=self.scale[:, 0])
+        self.ridge = Ridge(scaled, determined.NULL_RIDGE)
+
+    def sample(self, count: int) -> Floats:
+        return self._spread(self.ridge.nearest(self.rng.standard_normal((len(self.touched), count))))
+
+    def error(self, Z: Floats) -> Floats:
+        """A change of Z's columns of the size of their error, leaving aside changes within the null space."""
+        residual = self.vectors.N @ Z
+        scatter = np.abs(residual) + _EPS / 4 * (abs(self.vectors.N) @ np.abs(Z))
+        residual += self.vectors.doubt @ Z + scatter * self.rng.standard_normal(scatter.shape)
+        return self._spread(self.ridge.step(residual))
+
+    def _spread(self, scaled: Floats) -> Floats:
+        full = np.zeros((self.vectors.N.shape[1], scaled.shape[1]))
+        full[self.touched] = self.scale * scaled
+        return full
+
+
+def null_basis(vectors: NullVectors, rng: np.random.Generator) -> Basis:
+    """Its error is large where N's rank is in doubt."""
+    sampler = _Sampler(vectors, rng)
+    Z = sampler.sample(vectors.rank + _EXTRA_VECTORS)
+    error = np.abs(sampler.error(Z[:, :2])).max(axis=1)
+    supports = unions(vectors.terms, vectors.block)
+    spans = Spans.of(unions(supports, _components(supports)), Z, error)
+    loose = np.zeros(len(vectors.block), bool)
+    # Where every connected part is rigid as a whole, the blocks need not be looked at.
+    if not spans.small.all() or spans.pins.shape[1] > vectors.rank + 1:
+        spans, placed = rigid_pieces(supports, Z, error, rng)
+        loose = ~placed[np.unique(vectors.block, return_inverse=True)[1]]
+    noise = float(
+        np.median(error[sampler.touched] / np.maximum(np.abs(Z).max(axis=1), _EPS)[sampler.touched])
+    )
+    V, kept = _joined(*spans.relations(Z), vectors.N[loose], max(noise, core.CANCELLATION))
+    return Basis(V, kept, _error(sampler, V, kept, Z))
+
+
+def _components(sets: Sparse) -> Ints:
+    """A label for each set, shared by those that a chain of overlaps connects."""
+    first = sets.indices[sets.indptr[:-1]]
+    links = sp.coo_array((sets.data, (first[sparse.entry_rows(sets)], sets.indices)), (sets.shape[1],) * 2)
+    return connected_components(links, directed=False)[1][first]
+
+
+def _joined(subject: Ints, weights: Sparse, loose: Sparse, noise: float) -> tuple[Sparse, Ints]:
+    """The solutions of x[subject] = weights x and loose x = 0, and the indices on which they are free."""
+    order = weights.shape[1]
+    weights = sparse.only(weights, np.abs(weights.data) > core.CANCELLATION)
+    uses = np.bincount(np.concatenate([subject, weights.indices, loose.indices]), minlength=order)
+    private = uses[subject] == 1
+    hinges = sparse.selector(subject[~private], order).T - weights[~private]
+    rest = np.delete(np.arange(order), subject[private])
+    behind = np.bincount(weights[private].indices, minlength=order)
+    echelon = eliminate(sp.vstack([hinges, loose], format="csr")[:, rest], noise=noise, extra=behind[rest])
+    basis = sparse.selector(rest, order) @ echelon.basis
+    substituted = sparse.clean_product(weights[private], basis, core.CANCELLATION)
+    V = basis + sparse.selector(subject[private], order) @ substituted
+    return sp.csr_array(V), rest[echelon.other_columns]
+
+
+def _error(sampler: _Sampler, V: Sparse, kept: Ints, Z: Floats) -> float:
+    """How far V is from the null space of the true N, and how much of the sampled null space it misses."""
+    change = sampler.error(V @ sampler.rng.standard_normal((len(kept), 2)))
+    size = np.maximum(sparse.row_maxima(V), 1.0)[:, None]
+    tilt = np.abs((change - V @ change[kept]) / size).max()
+    missed = np.abs((Z - V @ Z[kept]) / size)[sampler.touched].max() / sampler.scale.max()
+    return float(determined.ERROR_MARGIN * max(tilt, missed, _EPS))

@@ -1,0 +1,73 @@
+"""Which cliques are tried: one at each index, and others or larger ones where that shows little."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsefr.finders.determined import cliques
+from sparsefr.finders.determined.blocks import Blocks
+from sparsefr.finders.determined.equations import Directions
+from sparsefr.model import Ints, Mask
+from sparsefr.resources import Deadline
+from sparsefr.tolerances import determined
+
+_SIZES = (7, 14, 28, 56, 112)  # directions in a clique; a rank needs a few more than itself
+_ENOUGH = 3  # small eigenvalues in a block, for it to overlap its neighbours well
+_TRIES = 4  # cliques at one index
+_PILOT = 32  # indices that try a larger size before all do
+
+
+def survey(stars: cliques.Stars, noise: float, deadline: Deadline, rng: np.random.Generator) -> list[Blocks]:
+    """Determined blocks around every index, for data with this relative error."""
+    found: list[Blocks] = []
+    seeds = np.flatnonzero(stars.degree >= 2)
+    for size in _SIZES:
+        if size > _SIZES[0] and len(seeds) > _PILOT:
+            seeds = rng.permutation(seeds)
+            pilot, cramped = _around(stars, seeds[:_PILOT], size, noise, deadline)
+            if not any(blocks.thin.any() for blocks in pilot):
+                seeds = cramped
+                found += pilot
+                continue
+        blocks, seeds = _around(stars, seeds, size, noise, deadline)
+        found += blocks
+    return found
+
+
+def _around(
+    stars: cliques.Stars, seeds: Ints, size: int, noise: float, deadline: Deadline
+) -> tuple[list[Blocks], Ints]:
+    """The blocks at these seeds, and the seeds at which the size was too small."""
+    found, cramped = [], [seeds[:0]]
+    for batch, star in stars.batches(seeds, size) if len(seeds) else ():
+        if deadline.passed:
+            break
+        blocks, full = _try_stars(stars, star, size, noise)
+        found += blocks
+        cramped.append(batch[full])
+    return found, np.concatenate(cramped)
+
+
+def _try_stars(stars: cliques.Stars, star: Directions, size: int, noise: float) -> tuple[list[Blocks], Mask]:
+    equations, found = stars.equations, []
+    zero = determined.ZERO + determined.ZERO_OVER_NOISE * noise
+    fixed = determined.FIXED + determined.DEPENDENT_OVER_ERROR * equations.problem.origin.noise
+    usable = cliques.fixed_lengths(equations, star, fixed)
+    fresh, full = usable & (usable.sum(axis=1) >= 2)[:, None], np.zeros(len(usable), bool)
+    for _ in range(_TRIES):
+        active = np.flatnonzero(fresh.any(axis=1))
+        if not len(active):
+            break
+        first = fresh[active].argmax(axis=1)
+        chosen = cliques.grow(equations, star.at(active), usable[active], first, size, fixed)
+        fresh[active[:, None], np.where(chosen < 0, first[:, None], chosen)] = False
+        orders = np.count_nonzero(chosen >= 0, axis=1)
+        for order in np.unique(orders[orders >= 2]):
+            owner = active[orders == order]
+            blocks = Blocks.of(
+                equations, star.at(owner[:, None], chosen[orders == order, :order]), zero, fixed
+            )
+            found.append(blocks)
+            full[owner] = (order == size) & (blocks.thin < _ENOUGH)
+            fresh[owner[(order == size) | (blocks.thin >= _ENOUGH)]] = False
+    return found, full

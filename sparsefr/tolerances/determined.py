@@ -1,0 +1,53 @@
+"""Tolerances of determined blocks. Eigenvalues are relative to the terms that make up their block."""
+
+# A product of two directions is fixed by the rows when a random change that keeps the rows moves it by
+# less than this. Rounding moves it by 1e-16 to 1e-13, and a product that is not fixed by about 1.
+FIXED = 1e-11
+
+# A direction joins a clique if this share of its squared length lies outside the span of the others.
+# Less would magnify rounding errors by more than a thousand.
+NEW_DIRECTION = 1e-6
+
+# An eigenvalue below this is zero. Distances that were computed from a Gram matrix, or printed with
+# 14 digits, stay below it; data with noise of 1e-9 are far above.
+ZERO = 5e-13
+
+# Inexact faces move eigenvalues by up to this many times the problem's noise.
+ZERO_OVER_NOISE = 4.0
+
+# A block is used when its least nonzero eigenvalue exceeds both GAP and GAP_OVER_ZERO times the level
+# of zero. Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
+GAP = 1e-7
+GAP_OVER_ZERO = 1e3
+
+# Among many triangles some are flat by chance, but then far more are nearly flat. So a rank is believed
+# only if more blocks have a zero as their next eigenvalue than one below THIN.
+THIN = 1e-5
+
+# A negative eigenvalue proves infeasibility beyond this many times the level of zero: about 1e-7 of the
+# data, which is also where solvers stop accepting them.
+NEGATIVE_OVER_ZERO = 2e4
+
+# Accurate null vectors weigh more, but no more than this many times the median: a stiff least-squares
+# problem would lose the others.
+MOST_WEIGHT = 30.0
+
+# Added to the unit diagonal of normal equations. The first lets refinement resolve singular values down
+# to 1e-7, which protein backbones need. The second leaves noise of up to 1e-8 in dependent rows alone.
+NULL_RIDGE = 1e-14
+ROW_RIDGE = 1e-12
+
+# A vector has left a null space when refinement has shrunk it by this factor. Of a true null vector,
+# a random start holds 1 / sqrt(order) or so.
+VANISHED = 1e-8
+
+# Rows of sampled null vectors are dependent below this share of their size, or below DEPENDENT_OVER_ERROR
+# times their estimated error if that is more.
+DEPENDENT = 1e-12
+DEPENDENT_OVER_ERROR = 100.0
+
+# Blocks whose subspaces agree to this are one rigid piece. Any grouping is valid, so it is generous.
+SAME_PIECE = 1e-4
+
+# A face's error is this many times the error that one random perturbation of the data causes.
+ERROR_MARGIN = 3.0
