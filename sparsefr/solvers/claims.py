@@ -14,7 +14,7 @@ from sparsefr.tolerances.solvers import CLAIM_SLACK, RAY_CLAIM
 def examine(
     problem: Problem, status: Status, x: Floats, y: Floats, s: Floats, iterations: int, tolerance: float
 ) -> Outcome:
-    """The outcome for a claimed status and point (SeDuMi's layout). A claim that does not hold is `stalled`."""
+    """The outcome for a claimed status and point (SeDuMi's layout). A false claim becomes `stalled`."""
     cones = problem.cones
     length = sedumi_offsets(cones)[-1]
     if (x.shape, y.shape, s.shape) != ((length,), (problem.rows,), (length,)):

@@ -20,6 +20,10 @@ def solver_seconds(problem: Problem) -> float:
     return min(estimate(problem, solver).seconds for solver in ("sparsefr", "clarabel"))
 
 
+def cheapest(problem: Problem) -> str:
+    return min(("sparsefr", "clarabel"), key=lambda solver: estimate(problem, solver).seconds)
+
+
 def block_seconds(order: Ints, rows: Ints) -> Floats:
     """What a PSD block adds to our solver's time, when `rows` rows (ties included) touch it."""
     n, m = np.asarray(order, float), np.asarray(rows, float)

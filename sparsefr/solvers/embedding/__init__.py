@@ -1,0 +1,1 @@
+"""An interior-point method on the homogeneous self-dual embedding, for all five cones."""

@@ -1,0 +1,146 @@
+"""A problem as the interior-point method holds it: scaled, flat, and with its blocks sorted by order."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.problem import Problem
+from sparsefr.model.types import Floats, Ints, Sparse
+from sparsefr.solvers.embedding.cones.free import FreeScaling
+from sparsefr.solvers.embedding.cones.lorentz import LorentzScaling
+from sparsefr.solvers.embedding.cones.nonneg import NonnegScaling
+from sparsefr.solvers.embedding.cones.psd import PsdScaling
+from sparsefr.solvers.embedding.cones.scaling import ProductScaling, Scaling
+from sparsefr.solvers.lmi import rotation
+from sparsefr.solvers.outcome import Point, sedumi_places
+
+_ALWAYS_DENSE = 30_000  # entries of A below which a sparse product costs more in calls than it saves
+
+
+class Batch(NamedTuple):
+    """The PSD blocks of one order, which lie side by side."""
+
+    start: int
+    blocks: int
+    order: int
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.blocks * self.order**2)
+
+
+class Data:
+    """A, b, c over: free, nonnegative (with the blocks of order 1), Lorentz (none rotated), then the batches.
+
+    A PSD block is all its n*n entries. The problem's x is `x_unit * x`, and likewise y and s.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.cones = cones = problem.cones
+        self.rows = problem.rows
+        self._lay_out()
+        self.sparse, c = self._flattened(problem)
+        row_of = np.repeat(np.arange(self.rows), np.diff(self.sparse.indptr))
+        self.row_norms = _row_norms(self.sparse, row_of)
+        self.sparse.data /= self.row_norms[row_of]
+        b = problem.b / self.row_norms
+        self.x_unit, self.s_unit = _largest(b), _largest(c)
+        self.y_unit = self.s_unit / self.row_norms
+        self.b, self.c = b / self.x_unit, c / self.s_unit
+        self.is_dense = self.rows * self.length <= max(_ALWAYS_DENSE, 4 * self.sparse.nnz)
+        self.A = self.sparse.toarray() if self.is_dense else self.sparse
+        self.transposed = self.A.T
+        self.free_columns = self.A[:, self.free] if cones.free else None
+        self.start_norm = 1.0 + np.sqrt(cones.order)
+        self.degree = cones.order - len(self.heads)
+
+    def _lay_out(self) -> None:
+        cones = self.cones
+        orders, offsets = np.diff(cones.psd_offsets), sedumi_offsets(cones)
+        self.length = int(offsets[-1])
+        scalars = int(np.count_nonzero(orders == 1))
+        self.free = slice(0, cones.free)
+        self.nonneg = slice(cones.free, cones.lorentz_start + scalars)
+        self.lorentz = slice(self.nonneg.stop, cones.vector_size + scalars)
+        self.heads = cones.lorentz_offsets[:-1] - cones.lorentz_start
+        self.cone_of = np.repeat(np.arange(len(self.heads)), np.diff(cones.lorentz_offsets))
+        self.batches: list[Batch] = []
+        start = self.lorentz.stop
+        for order, count in zip(*np.unique(orders[orders > 1], return_counts=True), strict=True):
+            self.batches.append(Batch(start, int(count), int(order)))
+            start = self.batches[-1].span.stop
+        # The segments of SeDuMi's layout: scalar variables, Lorentz cones, then each block.
+        sizes = np.concatenate([[cones.lorentz_start, len(self.cone_of)], orders**2])
+        ranked = np.argsort(np.concatenate([[0, 1.5], orders]), kind="stable")
+        shift = np.empty_like(sizes)
+        shift[ranked] = np.cumsum(sizes[ranked])
+        self._position = np.arange(self.length) + np.repeat(shift - np.cumsum(sizes), sizes)
+
+    def _flattened(self, problem: Problem) -> tuple[Sparse, Floats]:
+        cones, A, c = self.cones, problem.A, problem.c
+        if cones.rsoc:
+            reflection = rotation(cones, len(c))
+            A, c = A @ reflection, reflection @ c
+        vector = self._position[: cones.vector_size]
+        upper, lower = (
+            np.concatenate([vector, self._position[sedumi_places(cones, i, j)]])
+            for i, j in ((problem.i, problem.j), (problem.j, problem.i))
+        )
+        flat_c = np.zeros(self.length)
+        flat_c[upper] = flat_c[lower] = c
+        copies = 1 + (upper != lower)[A.indices]
+        ends = np.concatenate([[0], np.cumsum(copies)])
+        columns = np.empty(ends[-1], np.int64)
+        columns[ends[:-1]], columns[ends[1:] - 1] = upper[A.indices], lower[A.indices]
+        parts = np.repeat(A.data, copies), columns, ends[A.indptr]
+        return sp.csr_array(parts, shape=(self.rows, self.length)), flat_c
+
+    def first_scaling(self) -> ProductScaling:
+        """The scaling at x = s = the identity."""
+        parts: list[tuple[Scaling, slice]] = []
+        if self.free.stop:
+            parts.append((FreeScaling(np.zeros(self.free.stop), 1.0, 1.0), self.free))
+        if count := self.nonneg.stop - self.nonneg.start:
+            parts.append((NonnegScaling(np.ones(count), np.ones(count)), self.nonneg))
+        if len(self.heads):
+            identity = np.zeros(len(self.cone_of))
+            identity[self.heads] = 1.0
+            parts.append((LorentzScaling(identity, identity, self.heads, self.cone_of), self.lorentz))
+        for batch in self.batches:
+            R = np.tile(np.eye(batch.order), (batch.blocks, 1, 1))
+            parts.append((PsdScaling(R, np.ones((batch.blocks, batch.order))), batch.span))
+        return ProductScaling([part for part, _ in parts], [span for _, span in parts])
+
+    @cached_property
+    def triangle(self) -> tuple[Ints, Floats]:
+        """The positions without the lower triangles, and the factors that keep inner products there."""
+        factors = [np.ones(self.lorentz.stop)]
+        for batch in self.batches:
+            block = np.eye(batch.order) + np.sqrt(2) * np.tri(batch.order, k=-1).T
+            factors.append(np.tile(block.ravel(), batch.blocks))
+        joined = np.concatenate(factors)
+        return np.flatnonzero(joined), joined[joined > 0]
+
+    def point(self, flat: Floats) -> Point:
+        """An x or s in the problem's own layout."""
+        values, size = flat[self._position], self.cones.vector_size
+        if self.cones.rsoc:
+            values[:size] = rotation(self.cones, size) @ values[:size]
+        return Point(self.cones, values)
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0)) or 1.0
+
+
+def _row_norms(A: Sparse, row_of: Ints) -> Floats:
+    """1 for an empty row."""
+    norms, filled = np.ones(A.shape[0]), np.flatnonzero(np.diff(A.indptr))
+    norms[filled] = np.maximum.reduceat(np.abs(A.data), A.indptr[filled])  # so that no square overflows
+    norms[filled] *= np.sqrt(np.add.reduceat((A.data / norms[row_of]) ** 2, A.indptr[filled]))
+    return norms

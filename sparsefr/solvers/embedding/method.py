@@ -1,0 +1,76 @@
+"""The iteration."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+
+from sparsefr.model.problem import Problem
+from sparsefr.resources import memory_shortage
+from sparsefr.solvers.cost import estimate
+from sparsefr.solvers.embedding.cones.scaling import ProductScaling
+from sparsefr.solvers.embedding.data import Data
+from sparsefr.solvers.embedding.newton import Direction, Newton
+from sparsefr.solvers.embedding.normal import NormalEquations
+from sparsefr.solvers.embedding.progress import Progress
+from sparsefr.solvers.embedding.state import State
+from sparsefr.solvers.outcome import Outcome, Settings
+
+_log = logging.getLogger(__name__)
+_BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
+
+
+def solve(problem: Problem, settings: Settings) -> Outcome:
+    """The end of the central path, as far as floating point can follow it."""
+    if settings.deadline.passed:
+        return Outcome("time_limit")
+    if shortage := memory_shortage(estimate(problem, "sparsefr").memory):
+        return Outcome("failed", message=f"the interior-point method {shortage}")
+    try:
+        return _follow_path(problem, settings)
+    except MemoryError:
+        return Outcome("failed", message="the interior-point method ran out of memory")
+
+
+def _follow_path(problem: Problem, settings: Settings) -> Outcome:
+    data = Data(problem)
+    normal, progress = NormalEquations(data), Progress(problem, data, settings)
+    scaling = data.first_scaling()
+    state = State(data, scaling.x, np.zeros(data.rows), scaling.v, 1.0, 1.0, 1.0)
+    while not (status := progress.verdict(state)):
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                state, scaling = _advanced(data, state, scaling, normal)
+        except _BREAKDOWNS as error:
+            return progress.outcome("stalled", f"rounding errors took over: {error}")
+    return progress.outcome(status)
+
+
+def _advanced(
+    data: Data, state: State, scaling: ProductScaling, normal: NormalEquations
+) -> tuple[State, ProductScaling]:
+    direction, length, accurate = Newton(data, state, scaling, normal.solver(scaling)).step()
+    if not accurate and normal.sharpen():
+        return _advanced(data, state, scaling, normal)
+    _log.debug(
+        "mu %.1e, tau %.1e, kappa %.1e, residuals %.1e %.1e, step %.2f",
+        *(state.mu, state.tau, state.kappa, state.primal_norm, state.dual_norm, length),
+    )
+    try:
+        return _moved(data, state, scaling, direction, length)
+    except _BREAKDOWNS:
+        return _moved(data, state, scaling, direction, length / 2)
+
+
+def _moved(
+    data: Data, state: State, scaling: ProductScaling, direction: Direction, length: float
+) -> tuple[State, ProductScaling]:
+    growth = 1 + length * direction.theta
+    y = growth * state.y + length * direction.dy
+    s = growth * state.s + length * (direction.gamma * state.dual - data.transposed @ direction.dy)
+    s[data.free] = 0.0
+    tau, kappa = growth * state.tau, growth * state.kappa + length * direction.dkappa
+    scaling = scaling.moved(growth, length * direction.dx, s, state.mu)
+    mu = (float(scaling.v @ scaling.v) + tau * kappa) / (data.degree + 1)
+    return State(data, scaling.x, y, s, tau, kappa, mu), scaling

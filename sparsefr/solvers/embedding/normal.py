@@ -1,0 +1,146 @@
+"""Approximate solvers for the normal equations A W A' dy = rhs, from the fastest to the most accurate."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+
+from sparsefr.linalg.cholesky import Solver, factorize
+from sparsefr.model.types import Floats, Sparse
+from sparsefr.resources import memory_shortage
+from sparsefr.solvers.embedding.cones.scaling import ProductScaling
+from sparsefr.solvers.embedding.data import Data
+from sparsefr.solvers.embedding.schur import Schur
+from sparsefr.solvers.embedding.vector_terms import Outer
+from sparsefr.tolerances import solvers as tolerances
+
+_CHUNK = 1 << 21  # entries of A that are scaled at a time
+_AFFORDABLE_FLOPS = 3e10  # about a second an iteration, for digits that are otherwise lost
+
+
+class NormalEquations:
+    """Cholesky of the Schur complement at first. `sharpen` turns to a QR of the scaled rows, which has
+    only the square root of its condition number, or at least from a sparse matrix to a dense one."""
+
+    def __init__(self, data: Data) -> None:
+        self._data = data
+        self._schur = None if data.is_dense and _gram_is_cheap(data) else Schur(data)
+        self._orthogonal = False
+        self._has_update = False
+        self._shift = tolerances.LEAST_SHIFT
+
+    def solver(self, scaling: ProductScaling) -> Solver:
+        if not self._data.rows:
+            return np.copy
+        if self._orthogonal:
+            return self._by_qr(self._scaled_rows(scaling))
+        if self._schur is None:
+            rows = self._scaled_rows(scaling)
+            return self._by_cholesky(rows @ rows.T, None)
+        M, update = self._schur.assemble(scaling)
+        self._has_update = update is not None
+        return self._by_cholesky(M, update)
+
+    def sharpen(self) -> bool:
+        """Whether there was a more accurate method to turn to."""
+        data = self._data
+        if self._orthogonal:
+            return False
+        height = len(data.triangle[0]) + data.rows
+        affordable = self._schur is None or 2.0 * data.rows**2 * height <= _AFFORDABLE_FLOPS
+        if affordable and data.rows * height <= 1e8 and not memory_shortage(40.0 * data.rows * height):
+            self._orthogonal = True
+            return True
+        if self._has_update and data.rows**3 / 3 <= _AFFORDABLE_FLOPS:
+            self._schur, self._has_update = Schur(data, dense=True), False
+            return True
+        return False
+
+    def _scaled_rows(self, scaling: ProductScaling) -> Floats:
+        """A matrix with the same inner products between its rows as A G."""
+        data = self._data
+        if data.is_dense and data.A.size <= 1 << 15 and not self._orthogonal:
+            return scaling.scale(data.A)
+        positions, factors = data.triangle
+        rows, step = np.empty((data.rows, len(positions))), max(1, _CHUNK // data.length)
+        for first in range(0, data.rows, step):
+            part = data.A[first : first + step]
+            part = part if data.is_dense else part.toarray()
+            rows[first : first + step] = scaling.scale(part).take(positions, axis=1)
+        rows *= factors
+        return rows
+
+    def _by_cholesky(self, M: Floats | Sparse, update: Outer | None) -> Solver:
+        """The diagonal grows by the least share that lets the factorisation pass."""
+        diagonal = np.abs(M.diagonal())
+        if update:
+            diagonal += tolerances.UPDATE_SHARE * (update.U.power(2).T @ np.abs(update.weights))
+        diagonal[diagonal == 0] = 1.0
+        self._shift = max(self._shift / 3, tolerances.LEAST_SHIFT)
+        while True:
+            try:
+                solve = _shifted_cholesky(M, self._shift * diagonal)
+                return _updated(solve, update) if update else solve
+            except np.linalg.LinAlgError:
+                if self._shift > tolerances.MOST_SHIFT:
+                    raise
+                self._shift *= 30
+
+    def _by_qr(self, rows: Floats) -> Solver:
+        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        norms[norms == 0] = 1.0
+        stacked = np.hstack([rows, np.diag(self._qr_shifts * norms)])
+        return _triangular_solver(np.linalg.qr(stacked.T, mode="r").T)
+
+    @cached_property
+    def _qr_shifts(self) -> Floats:
+        """Larger for the rows that depend on others, whose multipliers would otherwise be all rounding."""
+        gram = self._data.A @ self._data.transposed
+        gram = gram if self._data.is_dense else gram.toarray()
+        _, pivots, rank, _ = lapack.dpstrf(gram, tol=tolerances.DEPENDENT_PIVOT)
+        shifts = np.full(len(gram), tolerances.LEAST_SHIFT)
+        shifts[pivots[rank:] - 1] = np.sqrt(tolerances.DEPENDENT_PIVOT)
+        return shifts
+
+
+def _gram_is_cheap(data: Data) -> bool:
+    """Whether scaling every row as a dense one costs little, or no more than it must."""
+    return data.A.size <= 1 << 15 or 4 * data.sparse.nnz >= data.A.size
+
+
+def _shifted_cholesky(M: Floats | Sparse, shift: Floats) -> Solver:
+    if sp.issparse(M):
+        return factorize(M + sp.diags_array(shift))
+    diagonal = M.reshape(-1)[:: len(M) + 1]
+    unshifted = diagonal.copy()
+    diagonal += shift
+    try:
+        return _triangular_solver(np.linalg.cholesky(M))
+    finally:
+        diagonal[:] = unshifted
+
+
+def _triangular_solver(L: Floats) -> Solver:
+    """Solves L L' x = rhs.
+
+    NumPy and SciPy each bring a BLAS, and their threads fight for the cores when calls alternate. So all
+    threaded work goes to NumPy, and SciPy gets only these solves, which run on one thread.
+    """
+    U = np.asfortranarray(L.T)
+    return lambda rhs: blas.dtrsv(U, blas.dtrsv(U, rhs, trans=1), overwrite_x=1)
+
+
+def _updated(solve: Solver, update: Outer) -> Solver:
+    """A solver for M + update from one for M, by the Woodbury identity."""
+    U = np.sqrt(np.abs(update.weights))[:, None] * update.U.toarray()
+    images = solve(U.T)
+    inverse = np.linalg.inv(np.diag(np.sign(update.weights)) + U @ images)
+
+    def solve_updated(rhs: Floats) -> Floats:
+        first = solve(rhs)
+        return first - images @ (inverse @ (U @ first))
+
+    return solve_updated

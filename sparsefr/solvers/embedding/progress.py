@@ -1,0 +1,112 @@
+"""When the interior-point method ends, and with which iterate."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from sparsefr.model.problem import Problem
+from sparsefr.solvers.embedding.data import Data
+from sparsefr.solvers.embedding.state import State, norm
+from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Settings, Status
+from sparsefr.tolerances import solvers as tolerances
+
+_MOST_ITERATIONS = 200
+_PATIENCE = 5  # iterations without a gain
+
+
+class Progress:
+    """Sees each iterate once."""
+
+    def __init__(self, problem: Problem, data: Data, settings: Settings) -> None:
+        self._data, self._settings = data, settings
+        self._b_size, self._c_size = (
+            1 + float(np.abs(part).max(initial=0)) for part in (problem.b, problem.c)
+        )
+        self._recent: deque[State] = deque(maxlen=max(settings.history + 1, 2))
+        self._best: tuple[State, ...] = ()
+        self._least_error = self._least_level = self._error_to_beat = np.inf
+        self._idle = 0
+        self._iterations = -1
+
+    def verdict(self, state: State) -> Status | None:
+        """Why to end at this iterate, if at all."""
+        self._recent.append(state)
+        self._iterations += 1
+        settings = self._settings
+        # Tiny data meet any tolerance in their own units, so the scaled ones must meet it too.
+        error = max(*self._errors(state), *self._scaled_errors(state))
+        if error < self._least_error:
+            self._least_error, self._best = error, tuple(self._recent)
+        if settings.callback and settings.callback(self._iterate(state)):
+            return "stopped"
+        if error <= settings.tolerance:
+            return "optimal"
+        if ray := self._ray(state, settings.tolerance):
+            return ray
+        if settings.deadline.passed:
+            return "time_limit"
+        return "stalled" if self._is_stuck(state, error) else None
+
+    def _is_stuck(self, state: State, error: float) -> bool:
+        level = max(
+            state.mu, state.primal_norm / self._data.start_norm, state.dual_norm / self._data.start_norm
+        )
+        self._idle += 1
+        if level < 0.9 * self._least_level and state.mu > tolerances.LEAST_MU:
+            self._least_level, self._idle = level, 0
+        if error < 0.7 * self._error_to_beat:
+            self._error_to_beat, self._idle = error, 0
+        return self._idle >= _PATIENCE or self._iterations >= _MOST_ITERATIONS
+
+    def _ray(self, state: State, tolerance: float) -> Status | None:
+        """A ray counts only while kappa holds up; where it sinks with tau, the infeasibility is weak at best."""
+        if state.tau > tolerances.VANISHED * state.kappa or state.kappa < 0.7 * self._recent[-2].kappa:
+            return None
+        if state.value > 0 and norm(state.tau * self._data.c - state.dual) <= tolerance * state.value:
+            return "primal_infeasible"
+        if state.cost < 0 and norm(state.Ax) <= -tolerance * state.cost:
+            return "dual_infeasible"
+        return None
+
+    def outcome(self, status: Status, message: str = "") -> Outcome:
+        """A run that ends short gives its most accurate iterate if that is nearly optimal, else its last."""
+        states = tuple(self._recent)
+        if status == "stalled":
+            last = states[-1]
+            if self._least_error <= tolerances.NEARLY_OPTIMAL:
+                states = self._best
+                status = "optimal" if max(self._errors(states[-1])) <= self._settings.tolerance else status
+            elif ray := self._ray(last, tolerances.DEFAULT_ACCURACY):
+                status = ray
+            elif max(last.tau, last.kappa) <= tolerances.VANISHED:
+                status = "ill_posed"
+            elif last.tau > last.kappa:
+                states = self._best
+        *history, iterate = map(self._iterate, states[-1 - self._settings.history :])
+        return Outcome(status, iterate, self._iterations, tuple(history), message)
+
+    def _gap(self, state: State, unit: float) -> float:
+        tau = state.tau
+        product = state.mu * (self._data.degree + 1) / tau - state.kappa
+        return max(abs(state.cost - state.value), product) / (tau / unit + abs(state.cost) + abs(state.value))
+
+    def _scaled_errors(self, state: State) -> Errors:
+        return Errors(
+            state.primal_norm / state.tau / 2, state.dual_norm / state.tau / 2, self._gap(state, 1.0)
+        )
+
+    def _errors(self, state: State) -> Errors:
+        data = self._data
+        return Errors(
+            norm(data.row_norms * state.primal) * data.x_unit / (state.tau * self._b_size),
+            state.dual_norm * data.s_unit / (state.tau * self._c_size),
+            self._gap(state, data.x_unit * data.s_unit),
+        )
+
+    def _iterate(self, state: State) -> Iterate:
+        data = self._data
+        x, s = data.point(data.x_unit * state.x), data.point(data.s_unit * state.s)
+        kappa = data.x_unit * data.s_unit * state.kappa
+        return Iterate(x, data.y_unit * state.y, s, state.tau, kappa, state.mu, self._errors(state))

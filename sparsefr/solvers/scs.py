@@ -1,0 +1,57 @@
+"""SCS, a first-order method: few digits, little memory. It is an optional extra."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from sparsefr.model.problem import Problem
+from sparsefr.resources import memory_shortage
+from sparsefr.solvers.claims import examine
+from sparsefr.solvers.cost import estimate
+from sparsefr.solvers.lmi import Lmi
+from sparsefr.solvers.outcome import Outcome, Settings, Status
+
+# SCS's primal is our dual.
+_STATUSES: dict[int, Status] = {1: "optimal", -1: "primal_infeasible", -2: "dual_infeasible"}
+_INTERRUPTED = -5
+
+
+def installed() -> bool:
+    return find_spec("scs") is not None
+
+
+def solve(problem: Problem, settings: Settings) -> Outcome:
+    if not installed():
+        return Outcome("failed", message="SCS is not installed: pip install 'sparsefr[scs]'")
+    if settings.deadline.passed:
+        return Outcome("time_limit")
+    if shortage := memory_shortage(estimate(problem, "scs").memory):
+        return Outcome("failed", message=f"SCS {shortage}")
+    try:
+        lmi = Lmi(problem, by_rows=True)
+        answer = _answer(problem, lmi, settings)
+        x, y, s = lmi.point(answer["y"]), answer["x"], lmi.point(answer["s"])
+        code, iterations = answer["info"]["status_val"], answer["info"]["iter"]
+    except Exception as error:
+        return Outcome("failed", message=f"SCS raised {type(error).__name__}: {error}")
+    if code == _INTERRUPTED:  # SCS takes over the signal while it runs
+        raise KeyboardInterrupt
+    status = _STATUSES.get(code, "time_limit" if settings.deadline.passed else "stalled")
+    return examine(problem, status, x, y, s, iterations, settings.tolerance)
+
+
+def _answer(problem: Problem, lmi: Lmi, settings: Settings) -> dict[str, Any]:
+    import scs
+
+    cones, seconds = problem.cones, settings.deadline.remaining
+    return scs.solve(
+        {"A": lmi.G, "b": lmi.h, "c": -problem.b},
+        {"z": cones.free, "l": cones.nonneg, "q": [*cones.soc, *cones.rsoc], "s": list(cones.psd)},
+        verbose=False,
+        eps_abs=settings.tolerance,
+        eps_rel=settings.tolerance,
+        time_limit_secs=max(seconds, 1e-3) if np.isfinite(seconds) else 0.0,  # zero means none
+    )
