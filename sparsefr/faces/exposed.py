@@ -6,8 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.errors import VerificationError
+from sparsefr.faces.margins import miss
 from sparsefr.linalg import sparse
 from sparsefr.linalg.ridge import Ridge, column_lengths
+from sparsefr.linalg.scaling import equilibrate
 from sparsefr.model import Face, Floats, PrimalCertificate, Problem, Sparse
 from sparsefr.tolerances import core, determined
 
@@ -25,8 +27,8 @@ def check_exposed(problem: Problem, certificate: PrimalCertificate, tolerance: f
         raise VerificationError("the certificate holds NaN or infinity")
     terms = abs(problem.A).T @ np.abs(y)
     scale = np.maximum(np.sqrt(terms[problem.diagonal]), column_lengths(N))
-    error = _at_most(tolerance, _square_error(problem, y, N, terms, scale), "A'y differs from N'N")
-    value = _share(problem.b @ y, np.abs(problem.b) @ np.abs(y))
+    error = _at_most(tolerance, _square_error(problem, y, N, terms, scale, tolerance), "A'y differs from N'N")
+    value = miss(problem.b @ y, np.abs(problem.b) @ np.abs(y))
     if face is None:
         if not (problem.b @ y < 0 and value > max(core.IMPROVEMENT, core.DEFINITE_OVER_ERROR * error)):
             raise VerificationError("<b,y> is not clearly negative")
@@ -56,13 +58,25 @@ def square_on_pattern(problem: Problem, N: Sparse) -> tuple[Floats, Sparse]:
     return np.concatenate([np.zeros(problem.cones.vector_size), inside]), outside
 
 
-def _square_error(problem: Problem, y: Floats, N: Sparse, terms: Floats, scale: Floats) -> float:
+def _square_error(
+    problem: Problem, y: Floats, N: Sparse, terms: Floats, scale: Floats, enough: float
+) -> float:
+    """How far A'y is from N'N, relative to the terms of each entry and of its two diagonal entries."""
     inside, outside = square_on_pattern(problem, N)
-    size = np.concatenate([np.zeros(problem.cones.vector_size), scale[problem.i] * scale[problem.j]])
-    return max(
-        _share(problem.A.T @ y - inside, np.maximum(terms, size)),
-        _share(outside.data, scale[sparse.entry_rows(outside)] * scale[outside.indices]),
-    )
+    difference, zeros = problem.A.T @ y - inside, np.zeros(problem.cones.vector_size)
+
+    def error(scale: Floats) -> float:
+        return max(
+            miss(difference, np.maximum(terms, np.concatenate([zeros, scale[problem.i] * scale[problem.j]]))),
+            miss(outside.data, scale[sparse.entry_rows(outside)] * scale[outside.indices]),
+        )
+
+    if (strict := error(scale)) <= enough:
+        return strict
+    # Multipliers of dependent rows leave rounding errors on indices that N does not touch.
+    scaling = equilibrate(problem, "primal")
+    floor = np.sqrt(core.NORMWISE_SHARE * np.max(terms * scaling.columns, initial=0.0)) / scaling.indices
+    return error(np.maximum(scale, floor))
 
 
 def _require_rank(N: Sparse, face: Face, scale: Floats, tilt: float) -> None:
@@ -75,12 +89,6 @@ def _require_rank(N: Sparse, face: Face, scale: Floats, tilt: float) -> None:
         least = Ridge(scaled, determined.NULL_RIDGE).least_singular_value(determined.VANISHED)
     if not least > core.DEFINITE_OVER_ERROR * tilt:
         raise VerificationError("the null vectors do not clearly span all that the face leaves out")
-
-
-def _share(difference: Floats | float, size: Floats | float) -> float:
-    """The largest ratio, where a zero difference is exact whatever its size."""
-    with np.errstate(divide="ignore"):
-        return float(np.max(np.abs(difference) / np.where(difference == 0, 1.0, size), initial=0.0))
 
 
 def _at_most(tolerance: float, error: float, fault: str) -> float:

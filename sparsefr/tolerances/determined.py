@@ -51,3 +51,11 @@ SAME_PIECE = 1e-4
 
 # A face's error is this many times the error that one random perturbation of the data causes.
 ERROR_MARGIN = 3.0
+
+# The worst row of a basis sets the noise of all later rounds. So rows that are less accurate than both
+# GOOD_ERROR and WORST_OVER_MEDIAN times the median wait for a later round, which has more to go on.
+GOOD_ERROR = 1e-12
+WORST_OVER_MEDIAN = 30.0
+
+# No face is proposed with a larger error: solvers work to 1e-8, and would see it.
+MOST_ERROR = 1e-9

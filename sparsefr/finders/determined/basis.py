@@ -1,4 +1,4 @@
-"""A sparse basis of the null space of N, with entries near 1, and its error."""
+"""A sparse basis of the null space of N, with entries near 1, and its errors."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _EPS = np.finfo(float).eps
 class Basis:
     V: Sparse  # the identity on `kept`
     kept: Ints
-    error: float
+    errors: Floats  # of each row of V
 
 
 class _Sampler:
@@ -55,7 +55,7 @@ class _Sampler:
 
 
 def null_basis(vectors: NullVectors, rng: np.random.Generator) -> Basis:
-    """Its error is large where N's rank is in doubt."""
+    """Its errors are large where N's rank is in doubt."""
     sampler = _Sampler(vectors, rng)
     Z = sampler.sample(vectors.rank + _EXTRA_VECTORS)
     error = np.abs(sampler.error(Z[:, :2])).max(axis=1)
@@ -70,7 +70,7 @@ def null_basis(vectors: NullVectors, rng: np.random.Generator) -> Basis:
         np.median(error[sampler.touched] / np.maximum(np.abs(Z).max(axis=1), _EPS)[sampler.touched])
     )
     V, kept = _joined(*spans.relations(Z), vectors.N[loose], max(noise, core.CANCELLATION))
-    return Basis(V, kept, _error(sampler, V, kept, Z))
+    return Basis(V, kept, _errors(sampler, V, kept, Z))
 
 
 def _components(sets: Sparse) -> Ints:
@@ -96,10 +96,13 @@ def _joined(subject: Ints, weights: Sparse, loose: Sparse, noise: float) -> tupl
     return sp.csr_array(V), rest[echelon.other_columns]
 
 
-def _error(sampler: _Sampler, V: Sparse, kept: Ints, Z: Floats) -> float:
-    """How far V is from the null space of the true N, and how much of the sampled null space it misses."""
-    change = sampler.error(V @ sampler.rng.standard_normal((len(kept), 2)))
-    size = np.maximum(sparse.row_maxima(V), 1.0)[:, None]
-    tilt = np.abs((change - V @ change[kept]) / size).max()
-    missed = np.abs((Z - V @ Z[kept]) / size)[sampler.touched].max() / sampler.scale.max()
-    return float(determined.ERROR_MARGIN * max(tilt, missed, _EPS))
+def _errors(sampler: _Sampler, V: Sparse, kept: Ints, Z: Floats) -> Floats:
+    """How far each row of V is from the truth, or from reproducing the sampled null vectors if that is more."""
+    change = sampler.error(V @ sampler.rng.choice([-1.0, 1.0], (len(kept), 2)))
+    tilt = np.abs(change - V @ change[kept]).max(axis=1) / np.maximum(sparse.row_maxima(V), 1.0)
+    size = np.abs(Z).max(axis=1)
+    # An index that vanishes on the face has only rounding errors in Z, and its random start as a scale.
+    size[sampler.touched] += np.where(np.diff(V.indptr)[sampler.touched], 0.0, sampler.scale[:, 0])
+    terms = size + abs(V) @ size[kept]
+    missed = np.abs(Z - V @ Z[kept]).max(axis=1) / np.where(terms > 0, terms, 1.0)
+    return determined.ERROR_MARGIN * np.maximum(np.maximum(tilt, missed), _EPS)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.finders.determined.equations import Directions, Equations
+from sparsefr.finders.search import Spectrum
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
 from sparsefr.tolerances import determined
@@ -70,6 +71,18 @@ class Blocks:
         """How many eigenvalues are small, the zeros among them."""
         limit = max(determined.THIN, determined.GAP_OVER_ZERO * self.zero)
         return np.count_nonzero(np.abs(self.values) <= limit, axis=1)
+
+    @property
+    def least(self) -> Floats:
+        return self.values.min(axis=1)
+
+    def spectrum(self, block: int) -> Spectrum:
+        return Spectrum("a determined block", np.sort(self.values[block])[::-1], int(self.rank[block]))
+
+    def negative_direction(self, block: int, order: int) -> Sparse:
+        """The direction of a block's least eigenvalue, as a row."""
+        vector = self.vectors[block, np.argmin(self.values[block])]
+        return sp.csr_array(vector[None]) @ self.directions(np.array([block]), order)
 
     def directions(self, block: Ints, order: int) -> Sparse:
         """The directions of these blocks as consecutive sparse rows."""

@@ -54,16 +54,22 @@ def local_rows(problem: Problem) -> tuple[Ints, Sparse]:
 
 
 class Equations:
-    """Some rows of a problem, solved for the entries of X."""
+    """Some rows of a problem, solved for the entries of X.
 
-    def __init__(self, problem: Problem, rows: Ints, rng: np.random.Generator) -> None:
+    `cancellation` says how many times more than the others each row has suffered from earlier faces.
+    """
+
+    def __init__(
+        self, problem: Problem, rows: Ints, cancellation: Floats | None, rng: np.random.Generator
+    ) -> None:
         self.problem, self.rows = problem, rows
         self.A = problem.A[rows]
-        self._split()
+        cancellation = np.ones(len(rows)) if cancellation is None else cancellation[rows]
+        self._split(cancellation)
         zeros = np.zeros((self.A.shape[1], 1))
         start = np.hstack([zeros, rng.standard_normal((len(zeros), 2))])
         solved = self._solve(start, problem.b[rows, None] * [1.0, 0.0, 0.0])
-        terms = abs(self.A) @ np.abs(solved[:, 0]) + np.abs(problem.b[rows])
+        terms = cancellation * (abs(self.A) @ np.abs(solved[:, 0]) + np.abs(problem.b[rows]))
         response = self._solve(zeros, (terms * rng.standard_normal(len(rows)))[:, None])
         table = (np.hstack([solved, response]) / problem.weights[:, None])[problem.cones.vector_size :]
         # Position 0 stands for every place outside the pattern.
@@ -94,9 +100,9 @@ class Equations:
         y[self._core] = self._row_scale * self._ridge.multipliers(self._column_scale * rest)
         return np.bincount(self.rows, y, minlength=self.problem.rows)
 
-    def _split(self) -> None:
+    def _split(self, cancellation: Floats) -> None:
         """Most rows have an entry to themselves and are solved for it. The rest, the core, is factorised."""
-        A, largest = self.A, sparse.row_maxima(self.A)
+        A, largest = self.A, cancellation * sparse.row_maxima(self.A)
         row = sparse.entry_rows(A)
         own = np.flatnonzero(np.bincount(A.indices)[A.indices] == 1)
         # Off the diagonal a pivot is judged against the row's geometric mean, which index scaling keeps.

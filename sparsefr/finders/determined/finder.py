@@ -6,40 +6,93 @@ import logging
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsefr.errors import VerificationError
-from sparsefr.faces.exposed import check_exposed, row_residuals, square_on_pattern
-from sparsefr.finders.determined.basis import null_basis
-from sparsefr.finders.determined.blocks import Blocks, NullVectors, believed, null_vectors
+from sparsefr.faces.exposed import check_exposed, square_on_pattern
+from sparsefr.finders.determined.blocks import Blocks, believed, null_vectors
 from sparsefr.finders.determined.cliques import Stars
 from sparsefr.finders.determined.equations import Equations, local_rows
+from sparsefr.finders.determined.selection import accurate_bases
 from sparsefr.finders.determined.survey import survey
-from sparsefr.finders.search import Finding, Search, Spectrum
-from sparsefr.model import Face, PrimalCertificate, Problem, Side, Sparse
+from sparsefr.finders.search import Finding, Search
+from sparsefr.model import Face, Mask, PrimalCertificate, Problem, Side, Sparse
 from sparsefr.tolerances import core, determined
 
 _log = logging.getLogger(__name__)
-_ATTEMPTS = 6
 
 
 def find(problem: Problem, side: Side, search: Search) -> Finding:
+    """One certificate for all the null vectors that determined blocks show, or for a negative eigenvalue."""
     if side != "primal" or search.deadline.passed:
         return Finding()
     rows, support = local_rows(problem)
     if not len(rows):
         return Finding()
-    rng = np.random.default_rng(0)
-    noise = max(problem.origin.noise, search.regularize)
-    equations = Equations(problem, rows, rng)
-    batches = survey(Stars(equations, support, rng), noise, search.deadline, rng)
-    if not batches:
-        return Finding()
+    try:
+        rng = np.random.default_rng(0)
+        equations = Equations(problem, rows, getattr(search, "cancellation", None), rng)
+        noise = max(problem.origin.noise, search.regularize)
+        batches = survey(Stars(equations, support, rng), noise, search.deadline, rng)
+        return _conclude(equations, batches, search, rng) if batches else Finding()
+    except MemoryError:
+        return Finding(undecided=("determined blocks were skipped, for lack of memory",))
+
+
+def _conclude(
+    equations: Equations, batches: list[Blocks], search: Search, rng: np.random.Generator
+) -> Finding:
+    problem = equations.problem
+    worst = min(batches, key=lambda blocks: blocks.least.min())
+    block, least = int(np.argmin(worst.least)), worst.least.min()
+    if least < -determined.NEGATIVE_OVER_ZERO * worst.zero:
+        N = worst.negative_direction(block, problem.cones.matrix_order)
+        if certificate := _certificate(equations, N, None, search):
+            return Finding((certificate,), spectra=(worst.spectrum(block),))
+    doubts: tuple[str, ...] = ()
+    if least < -worst.zero:
+        doubts = (
+            f"the rows fix a block with the relative eigenvalue {least:.0e}: the data look noisy, and are"
+            " slightly infeasible (regularize treats such an eigenvalue as zero)",
+        )
     chosen = believed(batches, problem.cones.block_of)
     if not any(mask.any() for mask in chosen):
+        return Finding(undecided=doubts)
+    finding = _expose(equations, batches, chosen, search, rng)
+    return replace(finding, undecided=doubts + finding.undecided)
+
+
+def _expose(
+    equations: Equations, batches: list[Blocks], chosen: list[Mask], search: Search, rng: np.random.Generator
+) -> Finding:
+    cones = equations.problem.cones
+    good = max(determined.GOOD_ERROR, equations.problem.origin.noise, search.regularize)
+    most = max(determined.MOST_ERROR, core.NOISE_ALLOWANCE * search.regularize)
+    everything = null_vectors(batches, chosen, cones.matrix_order, rng)
+    for vectors, basis in accurate_bases(everything, good, most, search.deadline, rng):
+        face = replace(Face.selection(cones), V=basis.V, kept=basis.kept, error=float(basis.errors.max()))
+        if certificate := _certificate(equations, vectors.N, face, search):
+            gaps = [np.where(mask, blocks.gap, np.inf) for blocks, mask in zip(batches, chosen, strict=True)]
+            closest = int(np.argmin([gap.min() for gap in gaps]))
+            return Finding(
+                (certificate,), spectra=(batches[closest].spectrum(int(np.argmin(gaps[closest]))),)
+            )
+    if search.deadline.passed:
         return Finding()
-    vectors = null_vectors(batches, chosen, problem.cones.matrix_order, rng)
-    basis = null_basis(vectors, rng)
-    face = replace(Face.selection(problem.cones), V=basis.V, kept=basis.kept, error=basis.error)
-    y = equations.multipliers(square_on_pattern(problem, vectors.N)[0])
-    return Finding((PrimalCertificate(y, face, vectors.N),))
+    return Finding(
+        undecided=("some determined blocks are singular, but give no face that is accurate enough",)
+    )
+
+
+def _certificate(
+    equations: Equations, N: Sparse, face: Face | None, search: Search
+) -> PrimalCertificate | None:
+    """The certificate with A'y = N'N, if it passes its check."""
+    problem = equations.problem
+    certificate = PrimalCertificate(equations.multipliers(square_on_pattern(problem, N)[0]), face, N)
+    tolerance = max(core.CERTIFICATE, core.NOISE_ALLOWANCE * problem.origin.noise, search.regularize)
+    try:
+        check_exposed(problem, certificate, tolerance)
+    except VerificationError as error:
+        _log.debug("determined blocks: %s", error)
+        return None
+    return certificate
