@@ -17,6 +17,7 @@ _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?|[^\W\d]\w*(?:\[\d
 # Far beyond any relaxation that can be solved, and short of an expansion that never ends.
 _MOST_DEGREE = 1000
 _MOST_PRODUCTS = 10**7
+_MOST_BITS = 10**5
 
 
 def polynomial(source: Any) -> Polynomial:
@@ -132,10 +133,19 @@ class _Parser:
 
 
 def _times(first: Polynomial, second: Polynomial) -> Polynomial:
-    if len(first) * len(second) > _MOST_PRODUCTS or degree(first) + degree(second) > _MOST_DEGREE:
-        raise InputError(f"polynomial: it expands beyond degree {_MOST_DEGREE} or {_MOST_PRODUCTS:,} terms")
+    for what, amount, most in (
+        ("a degree of", degree(first) + degree(second), _MOST_DEGREE),
+        ("a number of terms of", len(first) * len(second), _MOST_PRODUCTS),
+        ("a coefficient's length in bits of", _bits(first) + _bits(second), _MOST_BITS),
+    ):
+        if amount > most:
+            raise InputError(f"polynomial: it expands beyond {what} {most:,}")
     terms: Polynomial = defaultdict(Fraction)
     for left, a in first.items():
         for right, b in second.items():
             terms[tuple(sorted(left + right))] += a * b
     return _nonzero(terms)
+
+
+def _bits(terms: Polynomial) -> int:
+    return max((max(abs(a.numerator), a.denominator).bit_length() for a in terms.values()), default=0)

@@ -1,6 +1,8 @@
 """What an instance claims, checked on dense data."""
 
+import clarabel
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import block_diag
 
 from tests.support import dense, least_eigenvalue, stacked
@@ -37,3 +39,24 @@ def assert_point_is_optimal(instance):
             N = answer.null_vectors.toarray()
             assert np.abs(N @ psd_part(problem.cones, vector)).max() <= 1e-11 * size
             assert np.linalg.matrix_rank(N) == problem.cones.order - answer.face_order
+
+
+def clarabel_value(problem):
+    """The value that Clarabel finds for the untouched problem, in the convention of `solve`."""
+    A, b, c = dense(problem)
+    cones, start = problem.cones, problem.cones.vector_size
+    columns, scales = [np.arange(start)], [np.ones(start)]
+    for n in cones.psd:
+        i, j = np.tril_indices(n)
+        columns.append(start + i * n + j)
+        scales.append(np.where(i == j, 1.0, np.sqrt(2)))
+        start += n * n
+    columns, scales = np.concatenate(columns), np.concatenate(scales)
+    kinds = [clarabel.ZeroConeT(cones.free), clarabel.NonnegativeConeT(cones.nonneg)]
+    kinds += [*map(clarabel.SecondOrderConeT, cones.soc), *map(clarabel.PSDTriangleConeT, cones.psd)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False
+    G, no_quadratic = sp.csc_matrix((A[:, columns] * scales).T), sp.csc_matrix((len(b), len(b)))
+    found = clarabel.DefaultSolver(no_quadratic, -b, G, c[columns] * scales, kinds, settings).solve()
+    assert "Solved" in str(found.status)
+    return problem.origin.sign * (problem.origin.constant - found.obj_val)
