@@ -4,17 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsefr.model import Ints
+from sparsefr.model import Floats, Ints
 
 ROOT = -1
 
 
-def path_sums(parent: Ints, values: Ints) -> Ints:
-    """For each node, the sum of the values from it up to its root."""
+def along_paths(parent: Ints, values: Floats, combine: np.ufunc = np.add) -> Floats:
+    """For each node, the sum (or another combination) of the values from it up to its root."""
     total, ancestor = values.copy(), parent.copy()
     active = np.flatnonzero(ancestor != ROOT)
     while len(active):
-        total[active] += total[ancestor[active]]
+        total[active] = combine(total[active], total[ancestor[active]])
+        ancestor[active] = ancestor[ancestor[active]]
+        active = active[ancestor[active] != ROOT]
+    return total
+
+
+def subtree_sums(parent: Ints, values: Floats) -> Floats:
+    """For each node, the sum of the values in its subtree."""
+    total, ancestor = values.astype(np.float64), parent.copy()
+    active = np.flatnonzero(ancestor != ROOT)
+    while len(active):
+        total += np.bincount(ancestor[active], total[active], len(parent))
         ancestor[active] = ancestor[ancestor[active]]
         active = active[ancestor[active] != ROOT]
     return total
@@ -22,12 +33,12 @@ def path_sums(parent: Ints, values: Ints) -> Ints:
 
 def depths(parent: Ints) -> Ints:
     """The number of edges from each node to its root."""
-    return path_sums(parent, (parent != ROOT).astype(np.int64))
+    return along_paths(parent, (parent != ROOT).astype(np.int64))
 
 
 def tops(parent: Ints) -> Ints:
     """The root above each node."""
-    return path_sums(parent, np.where(parent == ROOT, np.arange(len(parent)), 0))
+    return along_paths(parent, np.where(parent == ROOT, np.arange(len(parent)), 0))
 
 
 def ranges(lengths: Ints) -> Ints:
@@ -42,7 +53,14 @@ def postorder(parent: Ints, subtree_sizes: Ints) -> Ints:
     eldest = np.diff(parent[siblings], prepend=ROOT - 1) != 0
     offset = np.empty_like(parent)
     offset[siblings] = before - np.maximum.accumulate(np.where(eldest, before, 0))
-    return path_sums(parent, offset) + subtree_sizes - 1
+    return along_paths(parent, offset) + subtree_sizes - 1
+
+
+def renumbered(parent: Ints, number: Ints) -> Ints:
+    """The parents after node v is renamed `number[v]`."""
+    result = np.empty_like(parent)
+    result[number] = np.where(parent == ROOT, ROOT, number[parent])
+    return result
 
 
 def common_ancestors(parent: Ints, low: Ints, high: Ints) -> Ints:

@@ -23,9 +23,8 @@ def filled_cliques(position: Ints, i: Ints, j: Ints) -> tuple[Ints, Ints, Ints]:
     order = len(position)
     parent, sizes = _elimination_tree(order, position[i], position[j])
     number = forest.postorder(parent, sizes)
-    old = np.argsort(number)
-    parent = np.where(parent == ROOT, ROOT, number[parent])[old]
-    first = np.arange(order) - sizes[old] + 1
+    parent, first = forest.renumbered(parent, number), np.empty_like(number)
+    first[number] = number - sizes + 1
     position = number[position]
 
     row, leaf, joint = _row_subtrees(parent, first, position[i], position[j])

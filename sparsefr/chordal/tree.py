@@ -10,9 +10,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsefr.chordal import forest
+from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.perfect import perfect_order
 from sparsefr.chordal.symbolic import filled_cliques
 from sparsefr.linalg.cholesky import fill_reducing_order
+from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Ints, Mask, Sparse
 
 
@@ -89,6 +91,11 @@ class CliqueTree:
         """The slot of each index in the clique beside it, which must hold it."""
         return np.searchsorted(self._keys, clique * self.order + index)
 
+    def holds(self, clique: Ints, index: Ints) -> Mask:
+        """Whether each index is in the clique beside it."""
+        slot = np.minimum(self.slot(clique, index), len(self.members) - 1)
+        return (self.members[slot] == index) & (self.clique_of[slot] == clique)
+
     def covering(self, i: Ints, j: Ints) -> Ints:
         """The highest clique that holds each place (i, j) of the extension."""
         return np.minimum(self.home[i], self.home[j])
@@ -100,45 +107,68 @@ class CliqueTree:
         second = np.repeat(np.arange(len(slots)), lengths)
         return slots[second - forest.ranges(lengths)], slots[second]
 
+    def above(self, slots: Ints) -> Ints:
+        """The parent's slot for the index of each of these shared slots."""
+        return self.starts[self.parent[self.clique_of[slots]]] + self.in_parent[slots]
 
-def clique_tree(order: int, i: Ints, j: Ints) -> CliqueTree:
+    def part(self, first: int, stop: int) -> CliqueTree:
+        """The cliques first to stop - 1, which are whole trees over a range of indices, numbered from 0."""
+        members, parent = self.members[self.starts[first] : self.starts[stop]], self.parent[first:stop]
+        starts, least = self.starts[first : stop + 1] - self.starts[first], members.min()
+        parent = np.where(parent == ROOT, ROOT, parent - first)
+        return CliqueTree(int(members.max() - least) + 1, parent, starts, members - least)
+
+    def renumbered(self, number: Ints) -> CliqueTree:
+        """The tree in which clique k is called `number[k]`. Children must still come first."""
+        parent = forest.renumbered(self.parent, number)
+        return CliqueTree.from_pairs(self.order, parent, number[self.clique_of], self.members)
+
+
+def component_tree(order: int, i: Ints, j: Ints) -> CliqueTree:
+    """A clique for each connected component of the pattern, by least index, with nothing shared."""
+    count, component = connected_components(_upper(order, i, j), directed=False)
+    return CliqueTree.from_pairs(order, np.full(count, ROOT), component.astype(np.int64), np.arange(order))
+
+
+def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
     """The maximal cliques of a chordal extension of the pattern with the places (i, j), in postorder.
 
-    Places may repeat, in either triangle. A connected component that is chordal gets no fill.
+    Places may repeat, in either triangle. A connected component that has the share `dense` of all possible
+    places becomes one clique. Any other gets no fill if it is chordal.
     """
-    off = i != j
-    if not off.any():
-        return CliqueTree(order, np.full(order, forest.ROOT), np.arange(order + 1), np.arange(order))
-    low, high = np.minimum(i[off], j[off]).astype(np.int32), np.maximum(i[off], j[off]).astype(np.int32)
-    upper = sp.csr_array((np.ones(len(low), bool), (low, high)), shape=(order, order))
-    _, component = connected_components(upper, directed=False)
+    upper = _upper(order, i, j)
+    count, component = connected_components(upper, directed=False)
     sizes, edges = np.bincount(component), np.bincount(component, np.diff(upper.indptr))
-    starts = np.unique(component, return_index=True)[1]
-    complete = (edges == sizes * (sizes - 1) // 2)[component]
+    complete = (edges >= dense * (sizes * (sizes - 1) // 2))[component]
+    if complete.all():
+        return CliqueTree.from_pairs(
+            order, np.full(count, ROOT), component.astype(np.int64), np.arange(order)
+        )
 
+    rest = np.flatnonzero(~complete)
+    upper = upper[rest][:, rest] if complete.any() else upper
     # A complete component needs no ordering, and the edges of its first index fill in all the others.
-    needed = ~complete
-    needed[starts] = True
-    rows = np.flatnonzero(needed)
-    edge_list = upper[rows].tocoo()
-    i, j = rows[edge_list.row], edge_list.col.astype(np.int64)
-    position, rest = np.arange(order), np.flatnonzero(~complete)
-    if not len(rest):
-        return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
-    graph = _symmetric(upper[rest][:, rest] if complete.any() else upper)
-    position[rest[fill_reducing_order(graph)]] = rest
+    first = np.unique(component, return_index=True)[1]
+    others = np.flatnonzero(complete & (first[component] != np.arange(order)))
+    i = np.concatenate([rest[entry_rows(upper)], first[component[others]]])
+    j = np.concatenate([rest[upper.indices], others])
+    position = np.arange(order)
+    position[rest[fill_reducing_order(upper)]] = rest
     tree = CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
 
     # Minimum degree may fill a chordal graph.
     new_edges = (tree.sizes * (tree.sizes - 1) - tree.separator_sizes * (tree.separator_sizes - 1)) // 2
     filled = np.bincount(component[tree.members[tree.starts[:-1]]], new_edges) > edges
-    searches = (perfect_order(graph, start) for start in np.searchsorted(rest, starts[filled]).tolist())
-    perfect = rest[[vertex for found in searches if found for vertex in found]]
+    graph, starts = upper + upper.T, np.searchsorted(rest, first[filled & ~complete[first]])
+    perfect = rest[[vertex for start in starts.tolist() for vertex in perfect_order(graph, start) or ()]]
     if not len(perfect):
         return tree
     position[perfect] = np.sort(position[perfect])
     return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
 
 
-def _symmetric(upper: Sparse) -> Sparse:
-    return sp.csr_array(upper + upper.T, dtype=np.float64)
+def _upper(order: int, i: Ints, j: Ints) -> Sparse:
+    """The strict upper triangle of the pattern."""
+    off = i != j
+    low, high = np.minimum(i, j)[off].astype(np.int32), np.maximum(i, j)[off].astype(np.int32)
+    return sp.csr_array((np.ones(len(low), bool), (low, high)), shape=(order, order))

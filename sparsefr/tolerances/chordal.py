@@ -13,3 +13,15 @@ NOISE_FACTOR = 300.0
 # Singular values from this multiple of the square root of the error are real: the direction then keeps
 # half its digits. Those between the two bounds are not decided.
 SIGNAL_FACTOR = 3.0
+
+# Products of factors carry this error relative to their largest entry, so no disagreement counts as less.
+COMPLETION_ROUNDING = 1e-14
+
+# The completion of least rank is accepted when it misses the clique blocks by at most this multiple of their
+# disagreement, or by this share of their largest entry, which is below any solver's tolerance.
+COMPLETION_GROWTH = 10.0
+COMPLETION_FLOOR = 1e-12
+
+# Singular values of an equilibrated basis on one clique count above this. It lies well above the error of
+# a checked face. The ranks only describe a reduction, and nothing is cut by them.
+CLIQUE_RANK = 1e-9

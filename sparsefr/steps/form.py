@@ -1,0 +1,108 @@
+"""The choice of the output form: whole blocks, or cliques."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsefr.chordal.merging import Blocks, Cuts, Prices
+from sparsefr.chordal.tree import clique_tree, component_tree
+from sparsefr.model import Floats, Problem
+from sparsefr.resources import Deadline, memory_shortage
+from sparsefr.solvers import cost
+from sparsefr.steps.decomposition import Decomposition
+from sparsefr.steps.step import Step
+
+_DENSE = 0.5  # a component with this share of all places has a clique nearly as large as itself
+_WORTHWHILE = 0.8  # estimates are rough, so cliques must promise to bring the time down to this share
+_QUICK_PLACES = 200_000  # a pattern of this size is decomposed within the grace
+_GRACE = 1.0  # seconds past the deadline, so that a search that used all the time still gets its form
+_INSTANT = 0.1  # a solve of fewer seconds is not worth changing the problem's shape for
+_DENSE_WEIGHTS = (1.0, 4.0, 16.0, 64.0)
+_BYTES_PER_TIE = 300
+
+
+def plan_form(problem: Problem, form: str, deadline: Deadline) -> list[Step]:
+    """The step, if any is needed, that brings the problem into the form `blocks`, `cliques` or `auto`.
+
+    `auto` takes cliques only where they are estimated to be faster for a sparse solver, and no slower
+    for one with a dense Schur complement.
+    """
+    if not problem.cones.psd:
+        return []
+    if form != "blocks" and (len(problem.i) <= _QUICK_PLACES or not deadline.passed):
+        choose = _cheapest_cuts if form == "cliques" else _cuts_that_pay
+        cuts = choose(problem, Deadline.after(max(deadline.remaining, _GRACE)))
+        if cuts is not None and cuts.cut.any():
+            return [Decomposition.along(problem, cuts.merged())]
+    tree = component_tree(problem.cones.matrix_order, problem.i, problem.j)
+    return [Decomposition.along(problem, tree)] if len(tree) > len(problem.cones.psd) else []
+
+
+def _cheapest_cuts(problem: Problem, deadline: Deadline) -> Cuts | None:
+    cuts = _uncut(problem, dense=1.0)
+    # Whoever asks for cliques gets them on a small problem too, so a block's fixed cost does not count.
+    fixed = _sparse_seconds(Blocks(*np.zeros((3, 1))))
+    prices = Prices(lambda blocks: _sparse_seconds(blocks) - fixed, 0.0)
+    while cuts and (better := _improved(cuts, prices, deadline)):
+        cuts = better
+    return cuts
+
+
+def _cuts_that_pay(problem: Problem, deadline: Deadline) -> Cuts | None:
+    """Cuts that lower the product of the two solvers' times. The dense one counts more if it would lose."""
+    before = cost.solver_seconds(problem)
+    if before < _INSTANT or not (cuts := _uncut(problem, _DENSE)):
+        return None
+    sparse_limit, dense_limit = _seconds(problem, cuts)
+    for weight in _DENSE_WEIGHTS:
+        while better := _improved(cuts, _joint_prices(problem, cuts, weight), deadline):
+            if _seconds(problem, better)[1] > dense_limit:
+                break
+            cuts = better
+        else:
+            break
+    if _seconds(problem, cuts)[0] > _WORTHWHILE * sparse_limit:
+        return None
+    # The sizes of single blocks do not show rows that couple them.
+    converted = Decomposition.along(problem, cuts.merged()).apply(problem)
+    return cuts if cost.solver_seconds(converted) <= _WORTHWHILE * before else None
+
+
+def _uncut(problem: Problem, dense: float) -> Cuts | None:
+    tree = clique_tree(problem.cones.matrix_order, problem.i, problem.j, dense)
+    return Cuts.none(problem, tree) if tree.separator_sizes.any() else None
+
+
+def _improved(cuts: Cuts, prices: Prices, deadline: Deadline) -> Cuts | None:
+    better = None if deadline.passed else cuts.improved(prices)
+    return None if better is None or memory_shortage(_BYTES_PER_TIE * better.tie_count) else better
+
+
+def _joint_prices(problem: Problem, cuts: Cuts, weight: float) -> Prices:
+    """The slopes of log(sparse solver's time) + weight * log(dense solver's time)."""
+    sparse, dense = _seconds(problem, cuts)
+    rows, share = problem.rows + cuts.tie_count, weight * sparse / dense
+    return Prices(
+        lambda blocks: _sparse_seconds(blocks) + share * _dense_block(blocks.order),
+        share * (_dense_schur(rows + 1) - _dense_schur(rows)),
+    )
+
+
+def _seconds(problem: Problem, cuts: Cuts) -> tuple[float, float]:
+    """What the blocks cost a solver with a sparse Schur complement, and one with a dense one."""
+    blocks = cuts.blocks()
+    blocks = blocks.at(np.flatnonzero(blocks.order > 1))
+    dense = _dense_block(blocks.order).sum() + _dense_schur(problem.rows + cuts.tie_count)
+    return float(_sparse_seconds(blocks).sum()), float(dense)
+
+
+def _sparse_seconds(blocks: Blocks) -> Floats:
+    return cost.block_seconds(blocks.order, blocks.rows)
+
+
+def _dense_block(order: Floats) -> Floats:
+    return cost.block_seconds(order, 0 * order)
+
+
+def _dense_schur(rows: float) -> float:
+    return 2e-10 * rows**3
