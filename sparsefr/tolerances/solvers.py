@@ -41,3 +41,6 @@ VANISHED = 1e-3
 
 # An iterate this accurate says more as a solution than a later one does as a certificate.
 NEARLY_OPTIMAL = 1e-6
+
+# A row counts as +-a a' only if every entry agrees but for the rounding of scaling, root and product.
+RANK_ONE = 2e-15

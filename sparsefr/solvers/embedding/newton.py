@@ -82,13 +82,14 @@ class Newton:
         theta = affine.theta
         low, high = scaling.spectrum(affine.ds[None])
         reach = self._reach(affine, min(low, -1 - 2 * theta - high))
-        sigma = max((1 - min(reach, 1.0)) ** 3, 1e-6) if reach > 0.3 else (1 - reach) ** 2
+        sigma = (1 - min(reach, 0.999)) ** 2
         shift = theta * scaling.v
         q = scaling.centring(sigma * state.mu, affine.dx + shift, affine.ds + shift)
         tau_target = sigma * state.mu - theta * state.tau * (affine.dkappa + theta * state.kappa)
         direction, accurate = self._refined(self._direction(1 - sigma, q, tau_target))
         reach = self._reach(direction, scaling.spectrum(np.array([direction.dx, direction.ds]))[0])
-        return direction, min(1.0, reach * (0.9 + 0.09 * min(reach, 1.0))), accurate
+        # A short step shows a bent path, and then the next one gains by keeping off the boundary.
+        return direction, min(1.0, reach * (0.8 + 0.19 * min(reach, 1.0) ** 2)), accurate
 
     def _reach(self, direction: Direction, least: float) -> float:
         """The length at which the boundary is met, given the least eigenvalue of dx and ds relative to v."""
@@ -114,7 +115,7 @@ class Newton:
             if not (length := norm(image)):
                 break
             basis.append((image / length, x / length, y / length))
-            share = float(image @ residual) / length**2
+            share = (image @ residual) / length**2
             dx, dy, ds, residual = dx + share * x, dy + share * y, ds - share * x, residual - share * image
             size, before = norm(residual), size
             if size > 0.9 * before and len(basis) > 2:

@@ -42,7 +42,12 @@ class NormalEquations:
             return self._by_cholesky(rows @ rows.T, None)
         M, update = self._schur.assemble(scaling)
         self._has_update = update is not None
-        return self._by_cholesky(M, update)
+        try:
+            return self._by_cholesky(M, update)
+        except np.linalg.LinAlgError:
+            if self.sharpen():
+                return self.solver(scaling)
+            raise
 
     def sharpen(self) -> bool:
         """Whether there was a more accurate method to turn to."""
@@ -93,7 +98,7 @@ class NormalEquations:
         norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         norms[norms == 0] = 1.0
         stacked = np.hstack([rows, np.diag(self._qr_shifts * norms)])
-        return _triangular_solver(np.linalg.qr(stacked.T, mode="r").T)
+        return _triangular_solver(np.transpose(np.linalg.qr(stacked.T, mode="r")))
 
     @cached_property
     def _qr_shifts(self) -> Floats:

@@ -61,7 +61,7 @@ class Progress:
         return self._idle >= _PATIENCE or self._iterations >= _MOST_ITERATIONS
 
     def _ray(self, state: State, tolerance: float) -> Status | None:
-        """A ray counts only while kappa holds up; where it sinks with tau, the infeasibility is weak at best."""
+        """A ray counts only while kappa holds up. If it sinks with tau, infeasibility is weak at best."""
         if state.tau > tolerances.VANISHED * state.kappa or state.kappa < 0.7 * self._recent[-2].kappa:
             return None
         if state.value > 0 and norm(state.tau * self._data.c - state.dual) <= tolerance * state.value:

@@ -21,9 +21,10 @@ class Schur:
 
     def __init__(self, data: Data, dense: bool = False) -> None:
         self._rows = rows = data.rows
-        self._groups = [psd_terms.groups(data.sparse, batch) for batch in data.batches]
+        columns = sp.csr_array(data.sparse.T)
+        self._groups = [psd_terms.groups(columns, batch) for batch in data.batches]
         members = [group.rows for groups in self._groups for group in groups]
-        self._vector = VectorTerms(data) if data.lorentz.stop else None
+        self._vector = VectorTerms(data, columns) if data.lorentz.stop else None
         lengths = np.diff(self._vector.pattern.indptr) if self._vector else np.zeros(0, np.int64)
         cliques = np.concatenate([np.zeros(0), *((rows >= 0).sum(axis=1) for rows in members)])
         longest = dense_column_length(rows, lengths)

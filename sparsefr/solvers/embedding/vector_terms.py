@@ -35,8 +35,8 @@ class Outer(NamedTuple):
 class VectorTerms:
     """One outer product for each column of A, and one more, of A w, for each Lorentz cone."""
 
-    def __init__(self, data: Data) -> None:
-        self._columns = sp.csr_array(data.sparse[:, : data.lorentz.stop].T)
+    def __init__(self, data: Data, columns: Sparse) -> None:
+        self._columns = columns[: data.lorentz.stop]
         self._lorentz = self._columns[data.lorentz]
         self._cone_ends = np.append(data.heads, len(data.cone_of))
         self.pattern = self._with_cones(abs(self._columns), abs(self._lorentz), np.ones(len(data.cone_of)))

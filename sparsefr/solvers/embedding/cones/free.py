@@ -11,7 +11,7 @@ from sparsefr.tolerances.solvers import FREE_WEIGHT
 class FreeScaling:
     """A free variable weighs like a nonnegative one far from its bound, and has v = s = 0.
 
-    That is a proximal term, which keeps the Schur complement definite. Refinement takes its effect out.
+    That is a proximal term, which keeps the Schur complement definite and fades with mu.
     """
 
     def __init__(self, x: Floats, mu: float, size: float) -> None:

@@ -8,7 +8,7 @@ from sparsefr.model.types import Floats, Ints
 
 
 class LorentzScaling:
-    """W = eta^2 (2 w w' - J) on each cone, where J = diag(1, -1, ..., -1) and w'J w = 1. G is its square root.
+    """G^2 = W = eta^2 (2 w w' - J) on each cone, where J = diag(1, -1, ..., -1) and w'J w = 1.
 
     The Jordan product is (x's, x0 s1 + s0 x1), so a cone on the central path has x's = mu.
     """

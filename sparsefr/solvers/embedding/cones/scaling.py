@@ -32,7 +32,7 @@ class Scaling(Protocol):
         """The least and the largest eigenvalue of scaled directions (rows), relative to v."""
 
     def moved(self, growth: float, dx: Floats, s: Floats, mu: float) -> Scaling:
-        """The scaling of (growth * x + G dx, s). Raises LinAlgError or FloatingPointError outside the cone."""
+        """The scaling of (growth * x + G dx, s). Outside the cone: LinAlgError or FloatingPointError."""
 
 
 class ProductScaling:
