@@ -1,0 +1,80 @@
+"""Cheap proofs of strict feasibility, so that a problem with nothing to reduce needs no LP and no SDP."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from sparsefr.finders.interior.affine import GaveUp, Points, Slacks
+from sparsefr.finders.interior.margins import ConeGauge
+from sparsefr.finders.search import Finding, Interior, Search
+from sparsefr.finders.sieve.definite import dual_support
+from sparsefr.linalg.scaling import equilibrate
+from sparsefr.model import Problem, Side
+from sparsefr.resources import Deadline
+from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.tolerances.exact import LEAST_MARGIN, MARGIN_OVER_ERROR
+
+_LARGE = 200_000  # nonzeros, from which equilibration costs more than the points are worth
+_MOST_STEPS = 20
+_WORK = 2e6  # nonzeros times steps
+_PROGRESS = 0.95  # a step must shrink the point's distance from the cone to this share
+_OVERSHOOT = 1.8  # alternating projections converge for any factor below 2, and faster near it
+
+
+def find(problem: Problem, side: Side, search: Search) -> Finding:
+    """`Interior` if the side is clearly strictly feasible, and otherwise nothing.
+
+    A margin of zero stands for an exact proof from the signs of the data, which measures no distance.
+    """
+    if search.regularize:  # how near the problem is to degeneracy is then the question, in its own scaling
+        return Finding()
+    large = problem.A.nnz > _LARGE
+    by_signs = side == "dual" and _has_no_dual_certificate(problem, search.deadline)
+    if not (by_signs and large):
+        with suppress(GaveUp, MemoryError, np.linalg.LinAlgError):
+            return Finding(interior=_obvious_point(problem, side, not large, search.deadline))
+    return Finding(interior=Interior(0.0) if by_signs else None)
+
+
+def _has_no_dual_certificate(problem: Problem, deadline: Deadline) -> bool:
+    cones = problem.cones
+    if cones.soc or cones.rsoc or problem.c[: cones.free].any() or problem.origin.noise:
+        return False
+    return not dual_support(problem, deadline).any()
+
+
+def _obvious_point(problem: Problem, side: Side, rescale: bool, deadline: Deadline) -> Interior:
+    # Equilibration would blow noise up to the size of the data.
+    if not rescale or problem.origin.noise:
+        return _by_projections(problem, side, deadline)
+    scaling = equilibrate(problem, side)
+    found = _by_projections(scaling.apply(problem), side, deadline)
+    return found if found.y is None else Interior(found.margin, scaling.rows * found.y / scaling.c)
+
+
+def _by_projections(problem: Problem, side: Side, deadline: Deadline) -> Interior:
+    """Alternates between the multiples of solutions of the equations, and the cone shifted by the
+    identity."""
+    gauge = ConeGauge(problem, completable=side == "primal")
+    space = Points(problem) if side == "primal" else Slacks(problem, deadline)
+    least_margin = max(LEAST_MARGIN, MARGIN_OVER_ERROR * NOISE_ALLOWANCE * problem.origin.noise)
+    target, distance = gauge.identity, np.inf
+    for _ in range(int(np.clip(_WORK / (problem.A.nnz + len(problem.c) + 1), 1, _MOST_STEPS))):
+        # The solution nearest to the origin must take part, for without it the point is only a ray.
+        base = space.base
+        share = (problem.weights * base) @ target / max((problem.weights * base) @ base, np.finfo(float).tiny)
+        multiple = max(share, 0.5 / (gauge.norm(base) or 1.0))
+        point, y = space.nearest(target, multiple)
+        least, inside = gauge.measure(point)
+        size = max(gauge.largest_diagonal(point), 1.0)
+        if least > least_margin * size and least > MARGIN_OVER_ERROR * gauge.norm(
+            space.error(point, y, multiple)
+        ):
+            return Interior(min(least / size, 1.0), None if y is None else y / multiple)
+        previous, distance = distance, float(np.linalg.norm(inside - point))
+        if distance > _PROGRESS * previous or deadline.passed:
+            break
+        target = point + _OVERSHOOT * (inside - point)
+    raise GaveUp

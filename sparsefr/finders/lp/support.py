@@ -1,0 +1,107 @@
+"""The solution of a homogeneous system with the most positive weights, accurate to rounding."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.finders.lp.presolve import possible_support
+from sparsefr.finders.lp.systems import System
+from sparsefr.linalg import sparse
+from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.model import Floats, Mask, Sparse
+from sparsefr.resources import Deadline
+from sparsefr.solvers import highs
+from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.tolerances.exact import LP_WEIGHT, LP_ZERO, RESIDUAL, WHOLE
+
+_SCALING_PASSES = 4
+_LARGEST_DENOMINATOR = 10**4
+_LARGEST_MULTIPLE = 10**9
+
+
+class Undecided(Exception):
+    """The LP gave neither a solution nor a proof that there is none. The message says why."""
+
+
+def largest_support(system: System, noise: float, deadline: Deadline) -> Floats | None:
+    """u, with each weight exactly zero or clearly positive. None if all weights are zero in every
+    solution."""
+    alive = np.flatnonzero(possible_support(system.M, system.free))
+    counted = alive >= system.free + system.helpers
+    if not counted.any():
+        return None
+    M = system.M[:, alive]
+    M, scale = _balanced(M[np.flatnonzero(np.diff(M.indptr))])
+    point = _solve(M, alive < system.free, counted, deadline)
+    if not np.any(point[counted] > LP_WEIGHT):
+        return None
+    u = np.zeros(system.M.shape[1])
+    u[alive] = scale * _cleaned(M, point, counted, noise)
+    return u
+
+
+def _balanced(M: Sparse) -> tuple[Sparse, Floats]:
+    """M with largest entries near 1 in all rows and columns, and the powers of two that scale its columns."""
+    scale = np.ones(M.shape[1])
+    M = sparse.scaled(M, rows=sparse.inverse_powers_of_two(sparse.row_maxima(M)))
+    for _ in range(_SCALING_PASSES):
+        columns = sparse.inverse_powers_of_two(np.sqrt(sparse.column_maxima(M)))
+        M = sparse.scaled(M, sparse.inverse_powers_of_two(np.sqrt(sparse.row_maxima(M))), columns)
+        scale *= columns
+    return M, scale
+
+
+def _solve(M: Sparse, free: Mask, counted: Mask, deadline: Deadline) -> Floats:
+    """Each weight is t + extra with t <= 1, and the sum of t is maximised. Bounds are far cheaper than
+    rows."""
+    size, weights = M.shape[1], np.flatnonzero(counted)
+    gain = np.append(np.zeros(size), np.ones(len(weights)))
+    lower = np.append(np.where(free, -np.inf, 0.0), np.zeros(len(weights)))
+    wide = sp.hstack([M, M[:, weights]], format="csr")
+    point, message = highs.maximize(gain, wide, lower, np.where(gain, 1.0, np.inf), deadline)
+    if point is None:
+        raise Undecided(f"HiGHS ended with: {message}")
+    point[weights] += point[size:]
+    return point[:size]
+
+
+def _cleaned(M: Sparse, point: Floats, counted: Mask, noise: float) -> Floats:
+    """The solution on the point's support. The solver's word counts for nothing here."""
+    support = np.flatnonzero(np.abs(point) > np.where(counted, LP_WEIGHT, LP_ZERO))
+    part, values = M[:, support], point[support]
+    whole = _whole_multiple(values)
+    if whole is not None and _solves(part, whole, 0.0):
+        values = whole
+    elif not _solves(part, values, 0.0):
+        # With noise there may be no exact solution, and the projection would be zero.
+        projected = values - RowSpace(part).least_norm(part @ values)
+        projected[np.abs(projected) <= LP_ZERO] = 0.0
+        if np.all(projected[counted[support]] > LP_WEIGHT):
+            values = projected
+    if not (np.all(values[counted[support]] > LP_WEIGHT) and _solves(part, values, noise)):
+        raise Undecided("what HiGHS returned is not a certificate to full precision")
+    cleaned = np.zeros(len(point))
+    cleaned[support] = values
+    return cleaned
+
+
+def _solves(M: Sparse, u: Floats, noise: float) -> bool:
+    return bool(np.all(np.abs(M @ u) <= (RESIDUAL + NOISE_ALLOWANCE * noise) * (abs(M) @ np.abs(u))))
+
+
+def _whole_multiple(values: Floats) -> Floats | None:
+    """A multiple in whole numbers, if the values are simple fractions. On whole data it is an exact proof."""
+    multiple = 1
+    while multiple <= _LARGEST_MULTIPLE:
+        scaled = multiple * values
+        errors = np.abs(scaled - np.round(scaled)) / np.abs(scaled)
+        if errors.max() <= WHOLE:
+            return np.round(scaled)
+        denominator = Fraction(scaled[np.argmax(errors)]).limit_denominator(_LARGEST_DENOMINATOR).denominator
+        if denominator == 1:
+            break
+        multiple *= denominator
+    return None

@@ -1,0 +1,98 @@
+"""What the entries of a row say by their signs and sizes, for all rows at once.
+
+A *unit* is a nonnegative variable or an index: what a cascade can delete. The variables come first.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsefr.linalg.cholesky import is_positive_definite
+from sparsefr.linalg.sparse import entry_rows, row_maxima
+from sparsefr.model import Floats, Ints, Mask, Problem, Sparse
+from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.tolerances.exact import CLEARLY_NONZERO, FULL_RANK
+
+_DENSE_SHARE = 0.1
+
+
+def unit_columns(problem: Problem) -> Ints:
+    """The packed column of each unit."""
+    return np.concatenate([np.arange(problem.cones.free, problem.cones.lorentz_start), problem.diagonal])
+
+
+def unit_of_column(problem: Problem) -> Ints:
+    """The unit of each packed column, or -1."""
+    columns = unit_columns(problem)
+    unit = np.full(len(problem.c), -1)
+    unit[columns] = np.arange(len(columns))
+    return unit
+
+
+def doubtful_entries(A: Sparse, noise: float) -> Mask:
+    """The stored entries that may be nothing but the error of an earlier face."""
+    if not noise:
+        return np.zeros(A.nnz, bool)
+    return np.abs(A.data) <= np.repeat(NOISE_ALLOWANCE * noise * row_maxima(A), np.diff(A.indptr))
+
+
+def clearly_nonzero(values: Floats, reference: Floats | float, noise: float) -> Mask:
+    """Whether values are too large to be errors in numbers of the reference's size."""
+    return np.abs(values) > (CLEARLY_NONZERO + NOISE_ALLOWANCE * noise) * reference
+
+
+def right_side_sizes(problem: Problem) -> Floats:
+    """The size that the terms of each b = A x may have had, to judge by all the rows."""
+    sizes, b = row_maxima(problem.A), np.abs(problem.b)
+    size_of_x = np.max(b[sizes > 0] / sizes[sizes > 0], initial=0.0)
+    return np.where(sizes > 0, sizes * size_of_x, b.max(initial=0.0))
+
+
+def refuting_signs(problem: Problem) -> Mask:
+    """Row 0: the rows that prove the primal infeasible if they lie in K*. Row 1: those whose negatives do."""
+    clear = clearly_nonzero(problem.b, right_side_sizes(problem), problem.origin.noise)
+    return np.array([problem.b < 0, problem.b > 0]) & clear
+
+
+def possible_signs(problem: Problem, A: Sparse) -> Mask:
+    """Row 0: which rows of A have no free variable and nothing negative on a unit. Row 1: the same for -A."""
+    columns = np.concatenate([np.arange(problem.cones.free), unit_columns(problem)])
+    watched = np.zeros(A.shape[1], bool)
+    watched[columns] = True
+    at = np.flatnonzero(watched[A.indices] & ~doubtful_entries(A, problem.origin.noise))
+    row, free, positive = entry_rows(A)[at], A.indices[at] < problem.cones.free, A.data[at] > 0
+    possible = np.ones((2, A.shape[0]), bool)
+    possible[0, row[free | ~positive]] = possible[1, row[free | positive]] = False
+    return possible
+
+
+def off_diagonal_entries(problem: Problem, A: Sparse) -> tuple[Ints, Ints, Ints]:
+    """Where A.data has the entries (i, j), i < j, and the same row's (i, i) and (j, j); -1 if it has none."""
+    at = np.flatnonzero((problem.weights == 2)[A.indices])
+    start = entry_rows(A) * A.shape[1]
+    keys, place = start + A.indices, A.indices[at] - problem.cones.vector_size
+
+    def position(index: Ints) -> Ints:
+        wanted = start[at] + problem.diagonal[index]
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
+
+    return at, position(problem.i[place]), position(problem.j[place])
+
+
+def minor_ratios(values: Floats, at: Ints, first: Ints, second: Ints) -> Floats:
+    """|a_ij| / sqrt(a_ii a_jj), which is at most 1 in a semidefinite row; infinite unless a_ii a_jj > 0."""
+    roots = np.append(np.sign(values) * np.sqrt(np.abs(values)), 0.0)
+    product = roots[first] * roots[second]
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.abs(values[at]) / np.where(product > 0, product, 0.0)
+
+
+def dense_with_full_rank(M: Sparse) -> bool:
+    """Whether M, which has no empty row, is dense and clearly has independent columns. That is quick to
+    test."""
+    if M.nnz <= _DENSE_SHARE * M.shape[0] * M.shape[1]:
+        return False
+    dense = M.toarray() / row_maxima(M)[:, None]
+    gram = dense.T @ dense
+    return is_positive_definite(gram - FULL_RANK * np.diag(np.diag(gram)))

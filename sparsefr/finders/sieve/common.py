@@ -1,0 +1,63 @@
+"""Dual certificates v v', where v is a null vector of c and of all A_i, as far as a certificate can reach."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.finders import rows
+from sparsefr.finders.sieve.roots import null_basis
+from sparsefr.finders.sieve.worklist import NEVER, firing_waves
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.model import DualCertificate, Face, Ints, Mask, Problem, Sparse
+from sparsefr.resources import Deadline
+from sparsefr.tolerances.exact import EPSILON
+
+
+def common_null_vectors(
+    problem: Problem, data: Sparse, support: Mask, deadline: Deadline
+) -> DualCertificate | None:
+    """`data` is A with c as a last row, without the entries outside the indices of `support`."""
+    B = _stacked(problem, data)
+    indices = np.flatnonzero(support & _may_be_nonzero(B, deadline))
+    if not len(indices):
+        return None
+    B = B[:, indices]
+    B = B[np.flatnonzero(np.diff(B.indptr))]
+    if rows.dense_with_full_rank(B):
+        return None
+    noise, cones = problem.origin.noise, problem.cones
+    echelon = eliminate(B, noise=noise, deadline=deadline)
+    if len(echelon.pivot_rows) + len(echelon.dependent) < B.shape[0] or not echelon.basis.shape[1]:
+        return None
+    N = sp.csr_array((sparse.selector(indices, cones.matrix_order) @ echelon.basis).T)
+    X = sp.csr_array(N.T @ N)
+    V, kept, error = null_basis(X, N, "dual", noise)
+    if np.any((B @ echelon.basis).data):
+        error = max(error, EPSILON * len(indices))
+    return DualCertificate(
+        np.zeros(cones.vector_size), X, replace(Face.selection(cones), V=V, kept=kept, error=error)
+    )
+
+
+def _stacked(problem: Problem, data: Sparse) -> Sparse:
+    """The nonzero rows of all the matrices, one below another."""
+    entries, order = sp.coo_array(data[:, problem.cones.vector_size :]), problem.cones.matrix_order
+    i, j = problem.i[entries.col], problem.j[entries.col]
+    both: Ints = np.concatenate([np.arange(entries.nnz), np.flatnonzero(i != j)])
+    i, j = np.concatenate([i, j[i != j]]), np.concatenate([j, i[i != j]])
+    keys, row = np.unique(entries.row[both].astype(np.int64) * order + i, return_inverse=True)
+    return sp.csr_array((entries.data[both], (row, j)), shape=(len(keys), order))
+
+
+def _may_be_nonzero(B: Sparse, deadline: Deadline) -> Mask:
+    """False where B v = 0 forces v_j = 0 through rows that have one unknown left."""
+    order, lengths = B.shape[1], np.diff(B.indptr)
+    if not np.any(lengths == 1):
+        return np.ones(order, bool)
+    row = order + sparse.entry_rows(B)
+    needed = np.concatenate([np.ones(order, int), lengths - 1])
+    return firing_waves(needed, [(row, B.indices), (B.indices, row)], 0, deadline)[:order] == NEVER

@@ -1,0 +1,129 @@
+"""Rows that lie in K* or -K* and are singular, dense or on a Lorentz boundary: primal certificates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.faces import lorentz
+from sparsefr.finders import exposure, rows
+from sparsefr.finders.search import Finding
+from sparsefr.finders.sieve.roots import null_basis, semidefinite_root
+from sparsefr.linalg import sparse
+from sparsefr.model import Face, Floats, Ints, Mask, PrimalCertificate, Problem, Sparse
+from sparsefr.resources import Deadline
+from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.tolerances.exact import EPSILON, ON_BOUNDARY, SEMIDEFINITE
+
+_MOST_SINGLE_TRIES = 3
+
+
+class _Rows(NamedTuple):
+    """Rows that are semidefinite once multiplied by `y`."""
+
+    numbers: Ints
+    y: Floats
+    N: Sparse  # the rows of N that `owner` gives to a row span that row's range
+    owner: Ints
+    error: Floats  # of each row of N
+
+
+def semidefinite_rows(problem: Problem, deadline: Deadline) -> Finding:
+    """A row that proves infeasibility; or the sum of all with b = 0; or, if that does not check, one of
+    them."""
+    b = problem.b
+    wanted = (b == 0) | rows.refuting_signs(problem)
+    if not wanted.any():
+        return Finding()
+    found = _semidefinite(problem, *np.nonzero(wanted & rows.possible_signs(problem, problem.A)), deadline)
+    if found is None:
+        return Finding()
+    refuting, exposing = np.flatnonzero(b[found.numbers] != 0), np.flatnonzero(b[found.numbers] == 0)
+    tries = [*refuting[:_MOST_SINGLE_TRIES, None]]
+    if len(exposing) > 1:
+        tries.append(exposing)
+    for chosen in (*tries, *exposing[:_MOST_SINGLE_TRIES, None]):
+        certificate = _certificate(problem, found, chosen)
+        if certificate and exposure.holds(problem, certificate):
+            return Finding((certificate,))
+    return Finding(undecided=(f"row {found.numbers[0] + 1} looks semidefinite, but not to full precision",))
+
+
+def may_be_semidefinite(problem: Problem, A: Sparse) -> Mask:
+    """The rows of A, taken to have no negative diagonal entry, that pass all tests on minors of order 2."""
+    at, first, second = rows.off_diagonal_entries(problem, A)
+    row = sparse.entry_rows(A)[at]
+    floor = NOISE_ALLOWANCE * problem.origin.noise * sparse.row_maxima(A)[row]
+    sizes = np.append(np.abs(A.data), 0.0)
+    bound = np.sqrt(sizes[first] + floor) * np.sqrt(sizes[second] + floor) * (1 + SEMIDEFINITE)
+    return np.bincount(row[sizes[at] > bound], minlength=A.shape[0]) == 0
+
+
+def _semidefinite(problem: Problem, negated: Ints, numbers: Ints, deadline: Deadline) -> _Rows | None:
+    A = problem.A[numbers]
+    y = (1 - 2 * negated) * sparse.inverse_powers_of_two(sparse.row_maxima(A))
+    A = sparse.scaled(A, rows=y)
+    likely = np.flatnonzero(
+        (np.diff(A.indptr) > 0) & may_be_semidefinite(problem, A) & _in_lorentz_cones(problem, A)
+    )
+    if not len(likely):
+        return None
+    noise = problem.origin.noise
+    M, owner, index = _side_by_side(problem, A[likely])
+    # Rounding errors are relative to the diagonal, but the error of an earlier face is not.
+    scale = np.ones(len(index)) if noise else sparse.inverse_powers_of_two(np.sqrt(np.abs(M.diagonal())))
+    root = semidefinite_root(sparse.scaled(M, scale, scale), SEMIDEFINITE + NOISE_ALLOWANCE * noise, deadline)
+    good = np.setdiff1d(np.arange(len(likely)), owner[root.failed])
+    if not len(good):
+        return None
+    N = root.N @ sparse.scaled(
+        sp.csr_array(sparse.selector(index, problem.cones.matrix_order).T), rows=1 / scale
+    )
+    owner = numbers[likely][owner[root.N.indices[root.N.indptr[:-1]]]]
+    return _Rows(numbers[likely[good]], y[likely[good]], N, owner, (EPSILON + noise) / root.pivots)
+
+
+def _in_lorentz_cones(problem: Problem, A: Sparse) -> Mask:
+    cones = problem.cones
+    if not (cones.soc or cones.rsoc):
+        return np.ones(A.shape[0], bool)
+    Z = A[:, cones.lorentz_start : cones.vector_size]
+    cone = sp.csr_array(sparse.selector(lorentz.cone_of(cones), len(cones.soc) + len(cones.rsoc)).T)
+    along = sparse.scaled(Z, columns=exposure.lorentz_axes(cones)) @ cone
+    allowed = 1 - ON_BOUNDARY - NOISE_ALLOWANCE * problem.origin.noise
+    outside = allowed * (Z.power(2) @ cone).sqrt() > np.sqrt(2) * along
+    return outside.sum(axis=1) == 0
+
+
+def _side_by_side(problem: Problem, A: Sparse) -> tuple[Sparse, Ints, Ints]:
+    """The rows' matrices, each on its own support, along one diagonal; and the row and index of each
+    place."""
+    entries, order = sp.coo_array(A[:, problem.cones.vector_size :]), max(problem.cones.matrix_order, 1)
+    start = entries.row.astype(np.int64) * order
+    keys, ends = np.unique(
+        [start + problem.i[entries.col], start + problem.j[entries.col]], return_inverse=True
+    )
+    i, j = ends.reshape(2, -1)
+    half = sp.csr_array((np.where(i == j, entries.data / 2, entries.data), (i, j)), shape=(len(keys),) * 2)
+    return sp.csr_array(half + half.T), *np.divmod(keys, order)
+
+
+def _certificate(problem: Problem, found: _Rows, chosen: Ints) -> PrimalCertificate | None:
+    cones, noise, y = problem.cones, problem.origin.noise, np.zeros(problem.rows)
+    y[found.numbers[chosen]] = found.y[chosen]
+    if problem.b @ y:
+        return PrimalCertificate(y, None)
+    z, used = problem.A.T @ y, np.flatnonzero(y[found.owner])
+    try:
+        V, kept, error = null_basis(
+            problem.symmetric(z), found.N[used], "primal", found.error[used].max(initial=0)
+        )
+    except np.linalg.LinAlgError:
+        return None
+    nonneg = z[cones.free : cones.lorentz_start] <= NOISE_ALLOWANCE * noise * np.abs(z).max()
+    kinds, rays = exposure.lorentz_faces(cones, z, noise)
+    if np.any(lorentz.sums(cones, rays * z[cones.lorentz_start : cones.vector_size])):
+        error = max(error, EPSILON)
+    return PrimalCertificate(y, Face(nonneg, kinds, rays, V, kept, error))
