@@ -40,8 +40,9 @@ class Domain:
         return replace(self, kind=kind)
 
 
-def no_entries() -> MatrixEntries:
-    return MatrixEntries(*np.zeros((3, 0), np.int64), np.zeros(0))
+def _no_entries() -> MatrixEntries:
+    nothing = np.zeros(0, np.int64)
+    return MatrixEntries(nothing, nothing, nothing, np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,9 @@ class Model:
     a: VectorEntries
     b: Floats
     psd_variables: tuple[int, ...] = ()
-    F: MatrixEntries = field(default_factory=no_entries)
+    F: MatrixEntries = field(default_factory=_no_entries)
     lmis: tuple[int, ...] = ()
-    H: MatrixEntries = field(default_factory=no_entries)
+    H: MatrixEntries = field(default_factory=_no_entries)
 
     def dual(self) -> Model:
         """The conic dual, as a minimisation: its value is minus this model's."""
@@ -96,8 +97,8 @@ def _primal_form(model: Model, origin: Origin) -> Problem:
     slack_kind = np.where(model.constraints.kind == FREE, ZERO, model.constraints.kind)
     kind = np.concatenate([model.variables.kind, slack_kind])
     cones = Cones(
-        np.count_nonzero(kind == FREE),
-        np.count_nonzero((kind == NONNEGATIVE) | (kind == NONPOSITIVE)),
+        int(np.sum(kind == FREE)),
+        int(np.sum((kind == NONNEGATIVE) | (kind == NONPOSITIVE))),
         model.variables.soc + model.constraints.soc,
         model.variables.rsoc + model.constraints.rsoc,
         model.psd_variables + model.lmis,

@@ -14,6 +14,7 @@ from sparsefr.model import Floats, Ints
 from sparsefr.model.arrays import real_vector
 
 Struct: TypeAlias = dict[str, Any]
+DEEPEST = 4  # no layout that we read nests its structs deeper
 OPAQUE = np.array("opaque")  # stands for text, a cell array, an object: nothing that a problem is made of
 
 
@@ -21,7 +22,7 @@ def is_empty(value: Any) -> bool:
     """Whether a field is absent or has no entries."""
     if isinstance(value, dict):
         return all(map(is_empty, value.values()))
-    return value is None or 0 in np.shape(value)
+    return not value if value is None or isinstance(value, list) else 0 in value.shape
 
 
 def struct(name: str, value: Any) -> Struct:
@@ -31,6 +32,17 @@ def struct(name: str, value: Any) -> Struct:
     if is_empty(value):
         return {}
     raise InputError(f"{name} must be a single struct")
+
+
+def compressed_columns(value: Floats, row: Ints, starts: Ints, shape: tuple[int, ...]) -> Any:
+    """A sparse matrix from MATLAB's three arrays. SciPy trusts them, so damage raises ValueError here."""
+    row, starts = row.astype(np.int64), starts.astype(np.int64)
+    if len(shape) != 2 or len(starts) != shape[1] + 1 or starts[0] or np.any(starts[1:] < starts[:-1]):
+        raise ValueError("the columns of a sparse matrix are out of order")
+    row, value = row[: starts[-1]], value[: starts[-1]]
+    if len(row) and not 0 <= row.min() <= row.max() < shape[0]:
+        raise ValueError("a sparse matrix has an index out of range")
+    return sp.csc_array((value, row, starts), shape=shape)
 
 
 def dense(name: str, value: Any) -> Any:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsefr.errors import InputError
-from sparsefr.formats.fields import OPAQUE, Struct
+from sparsefr.formats import fields
+from sparsefr.formats.fields import DEEPEST, OPAQUE, Struct
 from sparsefr.formats.source import check_size
 
 HEADER = 128
@@ -35,7 +35,6 @@ _NUMBERS = {
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
 _OBJECT = 17  # has no dimensions before its name
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_DEEPEST = 4  # no format that we read nests its structs deeper
 
 Elements = Iterator[tuple[int, memoryview]]
 
@@ -115,7 +114,7 @@ class _Reader:
             return name, self.sparse(parts, shape, flags)
         if category in _NUMERIC:
             return name, self.values(parts, flags).reshape(shape, order="F")
-        if category == _STRUCT and math.prod(shape) == 1 and depth < _DEEPEST:
+        if category == _STRUCT and math.prod(shape) == 1 and depth < DEEPEST:
             return name, self.struct(parts, depth)
         return name, OPAQUE if math.prod(shape) else np.zeros((0, 0))
 
@@ -125,15 +124,10 @@ class _Reader:
             return real.astype(np.complex128 if flags & _COMPLEX else np.float64)
 
     def sparse(self, parts: Elements, shape: tuple[int, ...], flags: int) -> Any:
-        row, starts = (self.numbers(parts, "iu").astype(np.int64) for _ in range(2))
-        if len(shape) != 2 or len(starts) != shape[1] + 1 or starts[0] or np.any(starts[1:] < starts[:-1]):
-            raise ValueError("the columns of a sparse matrix are out of order")
-        row = row[: starts[-1]]
+        row, starts = (self.numbers(parts, "iu") for _ in range(2))
         # MATLAB tags the bytes of a logical matrix as doubles.
-        value = np.ones(len(row)) if flags & _LOGICAL else self.values(parts, flags)[: len(row)]
-        if len(row) and not 0 <= row.min() <= row.max() < shape[0]:
-            raise ValueError("a sparse matrix has an index out of range")
-        return sp.csc_array((value, row, starts), shape=shape)
+        value = np.ones(len(row)) if flags & _LOGICAL else self.values(parts, flags)
+        return fields.compressed_columns(value, row, starts, shape)
 
     def struct(self, parts: Elements, depth: int) -> Struct:
         (width,) = self.numbers(parts, "iu").tolist()

@@ -22,7 +22,7 @@ from sparsefr.formats.conic import (
 )
 from sparsefr.formats.fields import Struct
 from sparsefr.model import OBJECTIVE, Cones, Floats, Ints, MatrixEntries, Problem, VectorEntries
-from sparsefr.model.arrays import matrix_entries, real_vector
+from sparsefr.model.arrays import matrix_entries, real_vector, without_repeats
 
 _UNSUPPORTED = {
     "integer variables": ("ints",),
@@ -139,7 +139,7 @@ def _bound(prob: Struct, name: str, length: int) -> Floats:
 
 
 def _triplets(prob: Struct, name: str, cones: Cones, rows: int | None) -> MatrixEntries:
-    """The entries of bara, or without `rows` of barc. Entries at one place add up, as in MOSEK."""
+    """The entries of bara, or without `rows` of barc. Repeats add up, as in MOSEK; mirror images agree."""
     given = fields.struct(name, prob.get(name))
     labels = ("subi", "subj", "subk", "subl", "val")[rows is None :]
     parts = {label: fields.vector(f"{name}.{label}", given.get(label)) for label in labels}
@@ -150,11 +150,14 @@ def _triplets(prob: Struct, name: str, cones: Cones, rows: int | None) -> Matrix
     block = fields.indices(f"{name}.subj", parts["subj"], len(cones.psd))
     order, start = np.diff(cones.psd_offsets)[block], cones.psd_offsets[block]
     i, j = (start + fields.indices(f"{name}.{label}", parts[label], order) for label in ("subk", "subl"))
-    if np.any(i < j) and np.any(i > j):
-        raise InputError(f"{name} has entries on both sides of the diagonal, and MOSEK takes the lower only")
-    if rows is None:
-        return MatrixEntries(np.full(len(value), OBJECTIVE), i, j, value)
-    return MatrixEntries(fields.indices(f"{name}.subi", parts["subi"], rows), i, j, value)
+    row = np.full(len(value), OBJECTIVE) if rows is None else fields.indices("bara.subi", parts["subi"], rows)
+    if not (np.any(i < j) and np.any(i > j)):
+        return MatrixEntries(row, i, j, value)
+    (row, i, j), place = np.unique([row, i, j], axis=1, return_inverse=True)
+    entries, conflict = without_repeats(MatrixEntries(row, i, j, np.bincount(place.ravel(), value)))
+    if conflict:
+        raise InputError(f"conflicting duplicates: {name} gives both triangles of a matrix, and they differ")
+    return entries
 
 
 def _variables(prob: Struct, scalars: int) -> tuple[Domain, Ints, Floats, Floats]:

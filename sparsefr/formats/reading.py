@@ -6,19 +6,56 @@ from collections.abc import Mapping
 
 from sparsefr import limits as size_limits
 from sparsefr.errors import InputError
-from sparsefr.formats import mat5, mosek, sdpa, sedumi, source, text
+from sparsefr.formats import cbf, mat5, mat73, mosek, octave, sdpa, sedumi, source
+from sparsefr.formats.fields import Struct
 from sparsefr.formats.files import Location
+from sparsefr.formats.foreign import plain_text
 from sparsefr.model import Problem
 
 
 def read(path: Location, *, limits: Mapping[str, float] | None = None) -> Problem:
+    """The problem in an SDPA, CBF, SeDuMi or MOSEK-struct file, packed or not. "-" is standard input.
+
+    `limits` changes, for this call, the most "rows", total "order", "nonzeros" or unpacked "bytes" allowed.
+    """
+    return read_with_format(path, limits)[0]
+
+
+def read_with_format(path: Location, limits: Mapping[str, float] | None = None) -> tuple[Problem, str]:
     with size_limits.changed(limits), source.naming(path):
-        data = source.load(path)
-        if not mat5.recognises(data):
-            return sdpa.read(text.normalised(data))
-        variables = mat5.variables(data)
-        for struct in (variables, *(value for value in variables.values() if isinstance(value, dict))):
-            for layout in (sedumi, mosek):
-                if layout.recognises(struct):
-                    return layout.read(struct)
-        raise InputError("no problem in this MAT-file")
+        return parse(source.load(path))
+
+
+def parse(data: bytes) -> tuple[Problem, str]:
+    """The problem in the unpacked content of a file, and the name of its format."""
+    for container in (mat5, mat73):
+        if container.recognises(data):
+            return _from_variables(container.variables(data))
+    data = plain_text(data)
+    if octave.recognises(data):
+        return _from_variables(octave.variables(data))
+    return (cbf.read(data), "CBF") if cbf.recognises(data) else (sdpa.read(data), "SDPA")
+
+
+def _from_variables(variables: Struct) -> tuple[Problem, str]:
+    """The problem at the top level, or else in the only struct that holds one."""
+    inner = {name: value for name, value in variables.items() if isinstance(value, dict)}
+    for structs in ({"": variables}, inner):
+        found = [
+            (name, layout, title)
+            for name, struct in structs.items()
+            for layout, title in ((sedumi, "SeDuMi"), (mosek, "MOSEK struct"))
+            if layout.recognises(struct)
+        ]
+        if len(found) > 1:
+            names = ", ".join(f"{title} {name}".strip() for name, _, title in found)
+            raise InputError(f"the file holds several problems ({names}); save one alone")
+        for name, layout, title in found:
+            return layout.read(structs[name]), title
+    if "blk" in variables:
+        raise InputError("this is SDPT3's layout (blk, At, C, b); convert it to SeDuMi's A, b, c and K")
+    names = ", ".join(map(repr, list(variables)[:8])) or "nothing"
+    missing = "there is no variable K: " if {"A", "At"} & set(variables) else ""
+    raise InputError(
+        f"{missing}expected SeDuMi's A, b, c and K or a MOSEK struct, and the file holds {names}"
+    )

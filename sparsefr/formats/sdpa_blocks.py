@@ -9,7 +9,6 @@ import numpy as np
 
 from sparsefr.formats.text import Text
 from sparsefr.model import Cones, Floats, Ints, MatrixEntries, Problem, VectorEntries
-from sparsefr.model.arrays import without_repeats
 
 COLUMNS = ("matrix", "block", "row", "column", "value")
 
@@ -24,9 +23,10 @@ class Blocks:
     def of(cls, problem: Problem) -> Blocks:
         """The layout of the problem's source if that still fits; else the PSD blocks, then a diagonal one."""
         source, cones = cls(np.array(problem.origin.sdpa_blocks, np.int64)), problem.cones
+        size = cones.vector_size
         if source.cones == cones:
             return source
-        return cls(np.array([*cones.psd, *([-cones.nonneg] if cones.nonneg else [])], np.int64))
+        return cls(np.array([*cones.psd, *([-size] if size else [])], np.int64))
 
     @cached_property
     def cones(self) -> Cones:
@@ -52,14 +52,7 @@ class Blocks:
         # Numbering the diagonal blocks after the others lets one pass find all repeats.
         order = self.cones.matrix_order
         before[size < 0] += order
-        entries, conflict = without_repeats(MatrixEntries(row, before + i, before + j, table[:, 4].copy()))
-        if conflict:
-            raise text.error(
-                f"conflicting duplicate: line {text.line_number(conflict[0])} gives this entry the value "
-                f"{table[conflict[0], 4]}, and this line {table[conflict[1], 4]}",
-                conflict[1],
-            )
-        row, i, j, value = entries
+        row, i, j, value = text.distinct(MatrixEntries(row, before + i, before + j, table[:, 4]))
         scalar, full = (i >= order) & (i == j), i < order
         return (
             VectorEntries(row[scalar], i[scalar] - order, value[scalar]),

@@ -24,12 +24,10 @@ _WIDEST = 10**7  # MATLAB spends memory on every column, so a wider A is stored 
 
 
 def recognises(variables: Struct) -> bool:
-    return "K" in variables or (bool({"A", "At"} & set(variables)) and "blk" not in variables)
+    return "K" in variables
 
 
 def read(variables: Struct) -> Problem:
-    if "K" not in variables:
-        raise InputError("there is no variable K, which gives SeDuMi's cones")
     cones, new_column = _cones(fields.struct("K", variables["K"]))
     length = int(sedumi_offsets(cones)[-1])
     b = fields.vector("b", _required(variables, "b", "B"))

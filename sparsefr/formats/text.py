@@ -15,7 +15,8 @@ import numpy as np
 
 from sparsefr import limits
 from sparsefr.errors import InputError
-from sparsefr.model import Floats, Ints
+from sparsefr.model import Floats, Ints, MatrixEntries
+from sparsefr.model.arrays import without_repeats
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -151,6 +152,18 @@ class Text:
             cause = allowed if column[bad[0]].is_integer() else "is not a whole number"
             raise self.error(f"the {name} {column[bad[0]]:.15g} {cause}", bad[0])
         return column.astype(np.int64)
+
+    def distinct(self, entries: MatrixEntries) -> MatrixEntries:
+        """Entries made from the table read last, with each place once. Repeats must agree."""
+        distinct, conflict = without_repeats(entries)
+        if conflict:
+            first, second = conflict
+            raise self.error(
+                f"conflicting duplicate: this entry is {entries.value[second]} here "
+                f"and {entries.value[first]} on line {self.line_number(first)}",
+                second,
+            )
+        return distinct
 
     def line_number(self, row: int = 0) -> int:
         """The number of the line read last, or of a row of the table read last."""

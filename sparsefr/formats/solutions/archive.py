@@ -1,0 +1,125 @@
+"""Our solution files: NumPy archives of `y`, `vector` and `factor_0`, `factor_1`, and so on."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import zipfile
+from collections.abc import Callable
+from typing import IO, Any
+
+import numpy as np
+
+from sparsefr.errors import InputError
+from sparsefr.faces.residuals import measured
+from sparsefr.formats.rewriting import Rewriting
+from sparsefr.formats.source import check_size
+from sparsefr.model import Problem, Solution
+from sparsefr.model.arrays import real_array, real_vector
+
+VERSION = 1
+
+
+def recognises(data: bytes) -> bool:
+    return data.startswith(b"PK")
+
+
+def write(solution: Solution, problem: Problem, stream: IO[bytes]) -> None:
+    arrays: dict[str, Any] = {"version": VERSION, "fingerprint": problem.fingerprint}
+    if solution.y is not None:
+        arrays["y"] = solution.y
+    if solution.vector is not None and solution.factors is not None:
+        arrays["vector"] = solution.vector
+        arrays.update((f"factor_{k}", factor) for k, factor in enumerate(solution.factors))
+    content = io.BytesIO()  # ZIP seeks, which a packed stream cannot
+    np.savez(content, **arrays)
+    stream.write(content.getbuffer())
+
+
+def read(data: bytes, problem: Problem, rewrite: Callable[[], Rewriting]) -> Solution:
+    """A solution of `problem`. The archive may solve the problem itself, or its rewriting for SDPA."""
+    arrays = _arrays(data)
+    solution, fingerprint = _solution(arrays), str(arrays.get("fingerprint", ""))
+    cause = disagreement(solution, problem)
+    if not cause and fingerprint == problem.fingerprint:
+        return solution
+    candidates, rewriting = [] if cause or fingerprint else [solution], rewrite()
+    if fingerprint in ("", rewriting.result.fingerprint) and not disagreement(solution, rewriting.result):
+        candidates += [rewriting.undo(solution)] if rewriting.steps else []
+    if not candidates:
+        raise InputError(f"the solution belongs to another problem: {cause or 'the fingerprints differ'}")
+    # Rewriting can take away a row and a variable and add one of each, and then only the data can tell.
+    return min(candidates, key=lambda one: _infeasibility(problem, one)) if candidates[1:] else candidates[0]
+
+
+def disagreement(solution: Solution, problem: Problem) -> str | None:
+    """How the solution's shapes differ from the problem's, if they do."""
+    cones = problem.cones
+    if solution.y is not None and len(solution.y) != problem.rows:
+        return f"y has {len(solution.y)} entries, and the problem has {problem.rows} rows"
+    if solution.vector is None or solution.factors is None:
+        return None
+    if len(solution.vector) != cones.vector_size:
+        return f"vector has {len(solution.vector)} entries, and the problem's has {cones.vector_size}"
+    if len(solution.factors) != len(cones.psd):
+        return f"it has {len(solution.factors)} factors, and the problem has {len(cones.psd)} PSD blocks"
+    for k, (factor, order) in enumerate(zip(solution.factors, cones.psd, strict=True)):
+        if len(factor) != order:
+            return f"factor_{k} has {len(factor)} rows, and that block has order {order}"
+    return None
+
+
+def _infeasibility(problem: Problem, solution: Solution) -> float:
+    return sum(error or 0.0 for error in (measured(problem, solution).errors or ())[:4])
+
+
+def _arrays(data: bytes) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()), "the unpacked size in bytes")
+            names = [name for name in archive.namelist() if name.endswith(".npy")]
+            return {name.removesuffix(".npy"): _array(name, archive.read(name)) for name in names}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zipfile and NumPy report damage by many kinds of exception
+        raise InputError(f"the archive is truncated or damaged ({' '.join(str(error).split())})") from None
+
+
+def _array(name: str, data: bytes) -> Any:
+    stream, layout = io.BytesIO(data), np.lib.format
+    header = (
+        layout.read_array_header_1_0 if layout.read_magic(stream) == (1, 0) else layout.read_array_header_2_0
+    )
+    shape, _, dtype = header(stream)
+    if dtype.hasobject:
+        raise InputError(f"{name!r} holds pickled objects, which are never loaded; save arrays of numbers")
+    if math.prod(shape) * dtype.itemsize > len(data):
+        raise ValueError(f"{name!r} is shorter than its header says")
+    return layout.read_array(io.BytesIO(data), allow_pickle=False)
+
+
+def _solution(arrays: dict[str, Any]) -> Solution:
+    count = sum(bool(re.fullmatch(r"factor_\d+", name)) for name in arrays)
+    has_x = count or "vector" in arrays
+    version = real_vector("version", arrays.get("version", VERSION)).max(initial=0)
+    if version > VERSION:
+        raise InputError(
+            f"the file has format version {version:g}, and this sparsefr reads {VERSION}: upgrade it"
+        )
+    if not has_x and "y" not in arrays:
+        raise InputError("this archive holds no solution: it has no y, no vector and no factor_0")
+    y = real_vector("y", arrays["y"]) if "y" in arrays else None
+    if not has_x:
+        return Solution(y)
+    factors = tuple(_factor(f"factor_{k}", arrays) for k in range(count))
+    return Solution(y, real_vector("vector", arrays.get("vector", ())), factors)
+
+
+def _factor(name: str, arrays: dict[str, Any]) -> Any:
+    if name not in arrays:
+        raise InputError(f"there is no {name}: factors are numbered from 0, without gaps")
+    factor = real_array(name, arrays[name])
+    if factor.ndim not in (1, 2):
+        raise InputError(f"{name} must be a matrix, and its shape is {factor.shape}")
+    return factor[:, None] if factor.ndim == 1 else factor

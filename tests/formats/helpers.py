@@ -1,0 +1,158 @@
+"""Small problems with known answers, and solvers that share nothing with the readers and writers."""
+
+import subprocess
+
+import clarabel
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sparsefr.errors import InputError
+from sparsefr.formats import read
+from sparsefr.model import Cones, Problem
+from tests.support import dense
+
+SDPA = """\
+"a problem with two blocks
+2 = mDIM
+2 = nBLOCK
+2 -2 = bLOCKsTRUCT
+1.5 -2
+0 1 1 1 0.25
+0 2 2 2 3
+1 1 1 2 -0.5
+1 2 1 1 1
+2 1 2 2 4
+2 2 2 2 10
+"""
+SDPA_DATA = (
+    np.array([[1, 0, 0, -0.5, -0.5, 0], [0, 10, 0, 0, 0, 4]]),
+    np.array([1.5, -2]),
+    np.array([0, -3, -0.25, 0, 0, 0]),
+)
+# max 3 - x - y with [[x, 1], [1, y]] PSD and x >= 2, which is 1/2.
+CBF = """\
+# an LMI
+VER
+3
+
+OBJSENSE
+MAX
+
+VAR
+2 1
+F 2
+
+PSDCON
+1
+2
+
+CON
+1 1
+L- 1
+
+OBJACOORD
+2
+0 -1.0
+1 -1.0
+
+OBJBCOORD
+3.0
+
+ACOORD
+1
+0 0 -0.5
+
+BCOORD
+1
+0 1.0
+
+HCOORD
+2
+0 0 0 0 1.0
+0 1 1 1 1.0
+
+DCOORD
+1
+0 1 0 1.0
+"""
+CBF_DATA = (np.array([[-0.5, -1, 0, 0, 0], [0, 0, 0, 0, -1]]), np.array([-1, -1]), np.array([-1, 0, 1, 1, 0]))
+MIXED = Cones(free=2, nonneg=3, soc=[2, 3, 5], rsoc=[2, 4], psd=[3, 1, 2])
+
+
+def saved(folder, content, name="problem"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def assert_data(problem, expected):
+    for found, wanted in zip(dense(problem), expected, strict=True):
+        np.testing.assert_array_equal(found, wanted)
+
+
+def refusal(path, reader=read):
+    """The message that refuses a file: one line that starts with its name."""
+    with pytest.raises(InputError) as caught:
+        reader(path)
+    message = str(caught.value)
+    assert message.startswith(f"{path}: ") and "\n" not in message
+    return message.removeprefix(f"{path}: ")
+
+
+def interior_point(cones, rng, free):
+    parts = [free * rng.normal(size=cones.free), 1 + rng.random(cones.nonneg)]
+    for number, size in enumerate(cones.soc + cones.rsoc):
+        point = rng.normal(size=size)
+        heads = 1 if number < len(cones.soc) else 2
+        point[:heads] = 1 + np.linalg.norm(point[heads:])
+        parts.append(point)
+    for n in cones.psd:
+        factor = rng.normal(size=(n, n))
+        parts.append((factor @ factor.T + np.eye(n)).ravel())
+    return np.concatenate(parts)
+
+
+def regular(cones, rows=6, seed=0, side="primal"):
+    """A random problem with both sides strictly feasible."""
+    rng = np.random.default_rng(seed)
+    x, s = interior_point(cones, rng, 1.0), interior_point(cones, rng, 0.0)
+    A = rng.normal(size=(rows, len(x)))
+    return Problem(A, A @ x, s + A.T @ rng.normal(size=rows), cones, side=side)
+
+
+def clarabel_value(problem):
+    """The value in the source's convention, from Clarabel on max <b,y>; None unless it is solved."""
+    A, b, c = dense(problem)
+    cones, blocks = problem.cones, [np.eye(problem.cones.lorentz_start + sum(problem.cones.soc))]
+    for size in cones.rsoc:
+        blocks.append(sp.block_diag([np.array([[1, 1], [1, -1]]) / np.sqrt(2), np.eye(size - 2)]))
+    for n in cones.psd:
+        i, j = np.tril_indices(n)
+        blocks.append(np.where(i == j, 1, np.sqrt(2))[:, None] * np.eye(n * n)[i * n + j])
+    T = sp.block_diag([sp.coo_array(block) for block in blocks], format="csr")
+    kinds = [clarabel.ZeroConeT(cones.free), clarabel.NonnegativeConeT(cones.nonneg)]
+    kinds += [
+        *map(clarabel.SecondOrderConeT, cones.soc + cones.rsoc),
+        *map(clarabel.PSDTriangleConeT, cones.psd),
+    ]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False
+    no_curvature = sp.csc_matrix((len(b), len(b)))
+    result = clarabel.DefaultSolver(no_curvature, -b, sp.csc_matrix(T @ A.T), T @ c, kinds, settings).solve()
+    value = problem.origin.sign * (problem.origin.constant - result.obj_val)
+    return value if "Solved" in str(result.status) else None
+
+
+def run_csdp(path):
+    """CSDP's exit status and solution file."""
+    out = path.with_suffix(".sol")
+    return subprocess.run(["csdp", path, out], capture_output=True, timeout=60).returncode, out
+
+
+def run_sdpa(path):
+    out = path.with_suffix(".out")
+    subprocess.run(
+        ["sdpa", "-ds", path.name, "-o", out.name], cwd=path.parent, capture_output=True, timeout=60
+    )
+    return out
