@@ -1,0 +1,77 @@
+"""The auxiliary problem on single cliques, then on small subtrees. Finding nothing there proves nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.chordal.tree import CliqueTree
+from sparsefr.finders.auxiliary.handover import hand_over
+from sparsefr.finders.auxiliary.local import LocalSystems
+from sparsefr.finders.auxiliary.piece import Answer, Piece
+from sparsefr.finders.auxiliary.prepare import tree_of, without_objective
+from sparsefr.finders.auxiliary.tasks import examine_all
+from sparsefr.finders.search import Finding, Search
+from sparsefr.linalg import sparse
+from sparsefr.linalg.scaling import equilibrate
+from sparsefr.model import Problem, Side, Sparse
+
+_LARGEST_CLIQUE = 64
+_LARGEST_SUBTREE = 40
+_WORK_PER_NONZERO = 8  # entries that the sets of one pass may copy, beyond _FREE_WORK
+_FREE_WORK = 300_000
+_SAMPLE = 24  # pieces that must show something before many more are solved
+
+
+def find_in_cliques(problem: Problem, side: Side, search: Search) -> Finding:
+    """The certificates of all cliques that have any, summed round by round."""
+    own = without_objective(problem, side)
+    tree = tree_of(own)
+    if len(tree) < 2 or not np.any((tree.sizes > 1) & (tree.sizes <= _LARGEST_CLIQUE)):
+        return Finding()
+    scaling = equilibrate(own, side)
+    systems = LocalSystems(scaling.apply(own), side)
+    most_work = _FREE_WORK + _WORK_PER_NONZERO * (own.A.nnz + len(own.c))
+    for sets in _sets(tree):
+        if not sets.nnz or search.deadline.passed:
+            continue
+        pieces = systems.suspicious_pieces(sets, most_work, search.deadline)
+        finding, _ = hand_over(problem, side, scaling, _answers(pieces, side, own, search), search)
+        if finding.proposals:
+            return replace(finding, undecided=())
+    return Finding()
+
+
+def _sets(tree: CliqueTree) -> Iterator[Sparse]:
+    """As rows of indices: the cliques; each with its parent; each with all its neighbours."""
+    count = len(tree)
+    cliques = sp.csr_array((np.ones(len(tree.members)), tree.members, tree.starts), shape=(count, tree.order))
+    yield cliques[(tree.sizes > 1) & (tree.sizes <= _LARGEST_CLIQUE)]
+    children = np.flatnonzero(tree.separator_sizes)
+    own, parents = (sparse.selector(chosen, count).T for chosen in (children, tree.parent[children]))
+    pairs = sp.csr_array(own + parents)
+    added = np.append(tree.sizes[children], tree.sizes[tree.parent[children]]).reshape(2, -1)
+    added -= tree.separator_sizes[children]
+    stars = sp.csr_array(pairs.T @ pairs)
+    for subtrees, orders, least in (
+        (pairs, tree.sizes[children] + added[1], 2),
+        (stars, tree.sizes + parents.T @ added[0] + own.T @ added[1], 3),
+    ):
+        members = np.diff(subtrees.indptr)
+        sets = subtrees[(members >= least) & (members < count) & (orders <= _LARGEST_SUBTREE)] @ cliques
+        sets.sort_indices()
+        yield sets
+
+
+def _answers(pieces: list[Piece], side: Side, problem: Problem, search: Search) -> list[Answer]:
+    """Thin cliques look suspicious and yield nothing, so an evenly spread sample decides whether to go on."""
+    noise, stride = problem.origin.noise, len(pieces) // _SAMPLE
+    if search.thorough or stride < 4:
+        return examine_all(pieces, side, noise, search)
+    sample = examine_all(pieces[::stride], side, noise, search)
+    if not any(answer.rounds for answer in sample):
+        return []
+    return sample + examine_all([piece for k, piece in enumerate(pieces) if k % stride], side, noise, search)

@@ -1,0 +1,157 @@
+"""A part of one side of a problem as a homogeneous system, and its certificates in the problem's terms.
+
+With tau as one more nonnegative variable, the primal points (tau, x) are the null space of [-b A], and
+the dual points (tau, s) are the row space of [0 A; 1 c]. The certificates are the other subspace, where
+tau's coordinate holds -<b,y> or -<c,x>.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr.chordal.tree import CliqueTree
+from sparsefr.finders.auxiliary.completion import largest_completion
+from sparsefr.finders.auxiliary.rounds import TAU, Verdict, reduce_system
+from sparsefr.finders.auxiliary.space import Space
+from sparsefr.finders.auxiliary.staircase import Staircase
+from sparsefr.finders.auxiliary.subspace import Rows, Undecided, row_space
+from sparsefr.finders.search import Search, Spectrum
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.model import Cones, Floats, Ints, Side, Sparse
+from sparsefr.solvers.lmi import rotation
+from sparsefr.tolerances import auxiliary as tolerances
+
+Entries = tuple[Ints, Ints, Floats]  # rows, columns and values of a sparse matrix
+
+space_of = lru_cache(maxsize=32)(Space)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some rows (primal side) or some cones of the slack (dual side), so that its certificates hold for all."""
+
+    cones: Cones  # tau comes first, and all Lorentz cones are rotated
+    M: Sparse | Floats  # over the coordinates of the cones' space; on the dual side c's row is last
+    rows: Ints  # the problem's row for each of M's, or -1 for c and for ties between cliques
+    variables: Ints  # the problem's column for each vector coordinate but tau
+    indices: Ints  # the problem's index for each of its own
+    free: Sparse | None = None  # the rows' coefficients on free variables
+    tree: CliqueTree | None = None  # where its blocks are cliques that overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One certificate of a piece, in the numbering of the equilibrated problem with rotated Lorentz cones."""
+
+    rows: Ints
+    variables: Ints
+    y: Floats | None  # primal side, for `rows`
+    vector: Floats  # the certificate's vector part, for `variables`
+    matrix: Entries | None  # dual side, both triangles
+    gain: float  # -<b,y> or -<c,x>; zero unless it proves infeasibility
+    exposing: Floats  # like `vector`, and orthogonal to just what this round keeps
+    null: list[tuple[Ints, Floats]]  # indices and entries of new null vectors, in batches of one length
+    error: float  # of the face after this round
+    uses_free: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a piece shows. The rounds after the first `trusted` hold only if they can be made exact."""
+
+    rounds: tuple[Round, ...] = ()
+    trusted: int = 0
+    margin: float = 0.0  # of an interior point after the last round, if there is one
+    y: Floats | None = None  # that point on the dual side, for the piece's rows
+    doubt: str | None = None
+    spectra: tuple[Spectrum, ...] = ()
+
+    @property
+    def infeasible(self) -> bool:
+        return self.trusted > 0 and self.rounds[self.trusted - 1].gain > 0
+
+
+def plain_rotation(cones: Cones, length: int) -> Sparse:
+    """The reflection that turns each plain Lorentz cone into a rotated one, and back."""
+    return rotation(Cones(cones.free, cones.nonneg, rsoc=cones.soc), length)
+
+
+def examine(piece: Piece, side: Side, noise: float, search: Search) -> Answer:
+    try:
+        if search.deadline.passed:
+            raise Undecided("the time limit was reached")
+        combinations, rows = _without_free(piece, noise)
+        return _answer(piece, side, rows, combinations, reduce_system(rows, side, search))
+    except Undecided as doubt:
+        return Answer(doubt=str(doubt))
+    except (np.linalg.LinAlgError, MemoryError) as error:
+        return Answer(doubt=f"its linear algebra failed ({error})")
+
+
+def _without_free(piece: Piece, noise: float) -> tuple[Sparse, Rows]:
+    """The combinations of rows, as columns, that are zero on the free variables; and the system of those."""
+    M, count = piece.M, len(piece.rows)
+    lengths = np.sqrt((M * M).sum(axis=1))
+    scale = 1 / np.where(lengths > 0, lengths, 1.0)
+    combinations = sp.csr_array((scale, np.arange(count), np.arange(count + 1)), shape=(count, count))
+    if piece.free is None or not piece.free.nnz:
+        return combinations, row_space(space_of(piece.cones), combinations @ M, noise)
+    echelon = eliminate(sp.csr_array(piece.free.T), noise=noise)
+    if len(echelon.pivot_rows) + len(echelon.dependent) < piece.free.shape[1]:
+        raise Undecided("its free variables are nearly dependent")
+    terms = np.sqrt(echelon.basis.power(2).T @ lengths**2)
+    combinations = sparse.scaled(echelon.basis, columns=1 / np.where(terms > 0, terms, 1.0))
+    zero = tolerances.RESIDUAL_OVER_ERROR * (tolerances.ROUNDING + noise)
+    M = sparse.clean_product(sp.csr_array(combinations.T), sp.csr_array(M), zero)
+    return combinations, row_space(space_of(piece.cones), M, noise + tolerances.ROUNDING)
+
+
+def _answer(piece: Piece, side: Side, rows: Rows, combinations: Sparse, verdict: Verdict) -> Answer:
+    stairs, y = verdict.stairs, None
+    if verdict.multipliers is not None:
+        multipliers = combinations @ verdict.multipliers
+        y = -multipliers / multipliers[-1]
+    count = stairs.rounds if stairs else 0
+    if side == "dual" and piece.tree is not None and count > 1:
+        # Later certificates are semidefinite only on the cliques' faces, and have no completion as they stand.
+        count, verdict.margin = 1, 0.0
+        verdict.trusted = int(verdict.tilts[0] <= tolerances.PINNED)
+    rounds = []
+    for number in range(count):
+        assert stairs is not None
+        multipliers = combinations @ rows.multipliers(stairs.ambient[number]) if side == "primal" else None
+        rounds.append(_round(piece, stairs, number, multipliers, verdict.tilts[number]))
+    return Answer(tuple(rounds), verdict.trusted, verdict.margin, y, verdict.doubt, tuple(verdict.spectra))
+
+
+def _round(piece: Piece, stairs: Staircase, number: int, y: Floats | None, error: float) -> Round:
+    space, size = stairs.space, piece.cones.vector_size
+    certificate = stairs.ambient[number] / space.weights
+    exposing = space.out_of(stairs.frame, space.identity * stairs.own[number])[1:size]
+    null = space.eigenvectors(stairs.frame, stairs.level == number)
+    matrix = None
+    if y is None:
+        (i, j), values = space.places, certificate[size:]
+        if piece.tree is None:
+            i, j, off = piece.indices[i], piece.indices[j], i != j
+            matrix = np.append(i, j[off]), np.append(j, i[off]), np.append(values, values[off])
+        else:
+            ranks = np.bincount(piece.tree.clique_of, stairs.level[-piece.cones.matrix_order :] == number)
+            support, factor = largest_completion(piece.tree, values, ranks.astype(np.int64), error)
+            place = np.empty(piece.tree.order, np.int64)
+            place[piece.tree.members] = np.arange(len(piece.tree.members))
+            support = place[support]
+            product = sp.coo_array(factor @ factor.T)
+            matrix = piece.indices[support[product.row]], piece.indices[support[product.col]], product.data
+            null = [(np.broadcast_to(support, factor.T.shape), (factor / np.linalg.norm(factor, axis=0)).T)]
+    null = [(piece.indices[indices], entries) for indices, entries in null]
+    gain = float(certificate[TAU]) if stairs.level[TAU] == number else 0.0
+    vector, uses_free = certificate[1:size], piece.free is not None
+    return Round(
+        piece.rows, piece.variables, y, vector, matrix, gain, exposing, null, float(error), uses_free
+    )

@@ -1,0 +1,149 @@
+"""Gauss-Newton on a whole staircase at once.
+
+The unknowns are the angles between the frame's levels and the members' allowed entries. The residual is
+each member's distance from its subspace. A certificate alone holds its face only by second-order terms,
+to half the digits; sharing a frame with the point and the later certificates makes the system regular.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse.linalg as sla
+
+from sparsefr.finders.auxiliary.staircase import Staircase
+from sparsefr.finders.auxiliary.subspace import DenseRows, Rows, Undecided
+from sparsefr.finders.search import Search
+from sparsefr.model import Floats, Side
+from sparsefr.tolerances import auxiliary as tolerances
+
+_MOST_STEPS = 40
+_PATIENCE = 3  # steps without progress; the residual may rise on the way through a curved valley
+_DIRECT_FLOPS = 6e9  # of one QR factorisation; beyond it LSMR is cheaper
+_DIRECT_FLOPS_IF_REGULAR = 2e8  # one certificate and its complement need few iterations of LSMR
+_MOST_ITERATIONS = 2000  # of LSMR
+
+
+class Linearised:
+    """The residual of a staircase and its derivative."""
+
+    def __init__(self, stairs: Staircase, rows: Rows, side: Side, search: Search) -> None:
+        self.stairs, self._rows, self._deadline = stairs, rows, search.deadline
+        self._space = space = stairs.space
+        self._in_rows = ((np.arange(len(stairs.members)) < stairs.rounds) == (side == "primal"))[:, None]
+        self._turning = np.flatnonzero(stairs.level[space.first] != stairs.level[space.second])
+        self._entries = np.flatnonzero(stairs.allowed)
+        # Shrinking a member to nothing would remove its residual too, so its trace is held.
+        traces = stairs.own * space.identity
+        self._traces = traces / np.linalg.norm(traces, axis=1, keepdims=True)
+        self.residual = self._off_subspace(stairs.ambient)
+        self.norm = float(np.linalg.norm(self.residual))
+        self.shape = stairs.members.size + len(traces), len(self._turning) + len(self._entries)
+        self.regular = stairs.rounds == 1 and stairs.complementary
+
+    @cached_property
+    def _lever(self) -> Floats:
+        """About how far a unit angle moves the members. The unknowns are the angles times this."""
+        space, squares = self._space, np.sum(self.stairs.members**2, axis=0)
+        mass = sum(np.bincount(slots, squares, space.order) for slots in (space.first, space.second))
+        return np.sqrt((mass[space.first] + mass[space.second])[self._turning] / 2)  # type: ignore[index]
+
+    def _off_subspace(self, members: Floats) -> Floats:
+        part = self._rows.project(members)
+        return np.where(self._in_rows, members - part, part)
+
+    def angles(self, step: Floats) -> Floats:
+        angles = np.zeros((*step.shape[:-1], self._space.size))
+        angles[..., self._turning] = step[..., : len(self._turning)] / self._lever
+        return angles
+
+    def _changes(self, step: Floats) -> tuple[Floats, Floats]:
+        """Of the members' entries, and of the members themselves in the space's own coordinates."""
+        stairs, space = self.stairs, self._space
+        entries = np.zeros((*step.shape[:-1], stairs.members.size))
+        entries[..., self._entries] = step[..., len(self._turning) :]
+        entries = entries.reshape(*step.shape[:-1], *stairs.members.shape)
+        motion = space.motion(self.angles(step)[..., None, :], stairs.members)
+        return entries, space.out_of(stairs.frame, entries + motion)
+
+    def apply(self, step: Floats) -> Floats:
+        if self._deadline.passed:
+            raise Undecided("the time limit was reached")
+        entries, change = self._changes(step)
+        distances = self._off_subspace(change).reshape(*step.shape[:-1], -1)
+        return np.concatenate([distances, np.sum(entries * self._traces, axis=-1)], axis=-1)
+
+    def _adjoint(self, residual: Floats) -> Floats:
+        stairs, space = self.stairs, self._space
+        distances, traces = np.split(residual, [stairs.members.size])
+        force = space.into(stairs.frame, self._off_subspace(distances.reshape(stairs.members.shape)))
+        torque = space.torque(force, stairs.members).sum(axis=0)[self._turning] / self._lever
+        return np.concatenate([torque, (force + traces[:, None] * self._traces).ravel()[self._entries]])
+
+    def step(self, distances: Floats, damping: float, accuracy: float) -> Floats:
+        """The damped least-squares step that removes these distances and keeps the traces."""
+        height, width = self.shape
+        rhs = np.zeros(height)
+        rhs[: distances.size] = -distances.ravel()
+        most = _DIRECT_FLOPS_IF_REGULAR if self.regular else _DIRECT_FLOPS
+        if isinstance(self._rows, DenseRows) and 2.0 * (height + width) * width**2 <= most:
+            stacked = np.hstack([self.apply(np.eye(width)), damping * np.eye(width)]).T
+            product, R = la.qr_multiply(stacked, np.concatenate([rhs, np.zeros(width)]), overwrite_a=True)
+            return la.solve_triangular(R, product, check_finite=False)
+        operator = sla.LinearOperator(self.shape, matvec=self.apply, rmatvec=self._adjoint, dtype=np.float64)
+        return sla.lsmr(operator, rhs, damping, accuracy / 10, accuracy, 0, _MOST_ITERATIONS)[0]
+
+    def moved(self, step: Floats) -> Staircase:
+        stairs = self.stairs
+        frame = self._space.turned(stairs.frame, self.angles(step))
+        members = stairs.ambient + self._changes(step)[1]
+        return Staircase.fitted(self._space, frame, stairs.level, members, stairs.rounds)
+
+    def tilts(self) -> Floats:
+        """For each round, how far the face after it could turn without the residual showing it.
+
+        It is the response to random errors of the residual's size, plus what stays of a random tilt.
+        """
+        stairs, rng = self.stairs, np.random.default_rng(0)
+        if not len(self._turning):
+            return np.zeros(stairs.rounds)
+        errors = self._off_subspace(rng.standard_normal(stairs.members.shape))
+        size = max(self.norm, tolerances.ROUNDING + self._rows.noise)
+        errors *= size / max(np.linalg.norm(errors), 1.0)
+        push, accuracy = np.zeros(self.shape[1]), 1e-3
+        if not self.regular:
+            angles = rng.standard_normal(len(self._turning))
+            push[: len(angles)] = tolerances.PROBE * self._lever * angles
+            errors += self.apply(push)[: errors.size].reshape(errors.shape)
+            accuracy = size / np.linalg.norm(errors).clip(size * 1e3)
+        squares = self.angles(push + self.step(errors, tolerances.LEAST_DAMPING, accuracy)) ** 2
+        space = self._space
+        later = np.maximum(stairs.level[space.first], stairs.level[space.second])
+        across = [(stairs.earlier_level <= round_) & (later > round_) for round_ in range(stairs.rounds)]
+        return np.sqrt([squares[coordinates].sum() for coordinates in across])
+
+
+def polished(stairs: Staircase, rows: Rows, side: Side, search: Search) -> Linearised | None:
+    """The staircase with its members in their subspaces, or None if it does not get there as it is.
+
+    A member whose least eigenvalue shrinks on the way was given too high a rank.
+    """
+    allowed = min(tolerances.RESIDUAL_OVER_ERROR * rows.error, tolerances.MOST_RESIDUAL)
+    allowed = max(allowed * np.sqrt(len(stairs.members)), search.regularize)
+    floor = stairs.least_eigenvalues() / tolerances.MOST_SHRINKAGE
+    best = current = Linearised(stairs, rows, side, search)
+    idle = 0
+    for _ in range(_MOST_STEPS):
+        if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.norm <= allowed else _PATIENCE):
+            break
+        damping = max(current.norm, tolerances.LEAST_DAMPING)
+        accuracy = np.clip(tolerances.ROUNDING / current.norm, 1e-6, 0.1)
+        stairs = current.moved(current.step(current.residual, damping, accuracy))
+        if not np.all(stairs.least_eigenvalues() > floor):
+            return None
+        current = Linearised(stairs, rows, side, search)
+        idle = 0 if current.norm < 0.7 * best.norm else idle + 1
+        best = min(best, current, key=lambda system: system.norm)
+    return best if best.norm <= allowed and np.all(floor > 0) else None

@@ -1,0 +1,136 @@
+"""The row space of a matrix and its null space: one holds the certificates, the other the points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from sparsefr.finders.auxiliary.space import Space
+from sparsefr.linalg import sparse
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.model import Floats, Sparse
+from sparsefr.resources import memory_shortage
+from sparsefr.tolerances import auxiliary as tolerances
+
+_SMALL_FLOPS = 3e8  # an SVD that is cheaper than setting up sparse factors and iterating with them
+_DENSE_SHARE = 0.1  # of nonzeros, from which sparse products gain nothing
+_TINY_ENTRIES = 2e4  # up to which dense rows cost a solver no more than sparse ones
+
+
+class Undecided(Exception):
+    """The auxiliary problem cannot be settled. The message says why, in plain words."""
+
+
+class DenseRows:
+    """Rows of norm at most about 1, orthonormalised. Singular values up to `vanishing` count as zero."""
+
+    def __init__(self, space: Space, M: Floats, noise: float, vanishing: float | None = None) -> None:
+        self.space, self.M, self.noise = space, M, noise
+        used = np.flatnonzero(M.any(axis=0))
+        right, values, left = la.svd(M[:, used].T, full_matrices=False, lapack_driver="gesvd")
+        data_error = tolerances.ROUNDING * values.max(initial=1.0) + noise
+        rank = np.count_nonzero(values > (vanishing or tolerances.DEPENDENT_OVER_ERROR * data_error))
+        self.basis = np.zeros((rank, space.size))
+        self.basis[:, used] = right[:, :rank].T
+        self._left, self._values = left[:rank], values[:rank]
+        self.condition = 1 / self._values.min(initial=1.0)
+        self.error = data_error * self.condition
+
+    def project(self, x: Floats) -> Floats:
+        return (x @ self.basis.T) @ self.basis
+
+    def multipliers(self, x: Floats) -> Floats:
+        """The shortest y that brings M'y closest to x."""
+        y = (self.basis @ x / self._values) @ self._left
+        return y + (self.basis @ (x - y @ self.M) / self._values) @ self._left
+
+    def least_norm(self, rhs: Floats) -> Floats:
+        """The shortest x that brings M x closest to `rhs`."""
+        return (self._left @ rhs / self._values) @ self.basis
+
+    def vanishing_combinations(self) -> Floats:
+        """Orthonormal rows y with M'y = 0."""
+        return np.linalg.qr(self._left.T, mode="complete")[0][:, len(self._left) :].T
+
+    def solver_rows(self) -> Sparse:
+        """Independent rows with this span."""
+        sparing = np.count_nonzero(self.M) < _DENSE_SHARE * self.basis.size > _DENSE_SHARE * _TINY_ENTRIES
+        if not sparing or self.condition > tolerances.MOST_SOLVER_CONDITION:
+            return sp.csr_array(self.basis)
+        return sp.csr_array(self.M[np.sort(la.qr(self._left, mode="r", pivoting=True)[1][: len(self.basis)])])
+
+    @property
+    def dense(self) -> DenseRows:
+        return self
+
+
+class SparseRows:
+    """Many sparse rows of norm at most about 1, with factorised normal equations."""
+
+    def __init__(self, space: Space, M: Sparse, noise: float) -> None:
+        self.space, self.M, self.noise = space, M, noise
+        echelon = eliminate(M, noise=noise, rank_only=True)
+        self._independent = np.delete(np.arange(M.shape[0]), echelon.dependent)
+        self._rows = M[self._independent]
+        self._transposed = sp.csr_array(self._rows.T)
+        self._span = RowSpace(self._rows)
+        self.condition = self._condition() if len(echelon.pivot_rows) == len(self._independent) else np.inf
+        self.error = (tolerances.ROUNDING + noise) * self.condition
+
+    def _condition(self) -> float:
+        """One over the least singular value, by inverse iteration."""
+        y, length = np.random.default_rng(0).standard_normal(len(self._independent)), 1.0
+        for _ in range(4 if len(y) else 0):
+            x = self._span.least_norm(y / np.linalg.norm(y))
+            y, length = self._span.multipliers(x), float(np.linalg.norm(x))
+        return max(length, 1.0)
+
+    def project(self, x: Floats) -> Floats:
+        rows = [self._transposed @ self._span.multipliers(row) for row in x.reshape(-1, x.shape[-1])]
+        return np.reshape(rows, x.shape)
+
+    def multipliers(self, x: Floats) -> Floats:
+        """y that brings M'y closest to x."""
+        y = np.zeros(self.M.shape[0])
+        y[self._independent] = self._span.multipliers(x)
+        return y
+
+    def solver_rows(self) -> Sparse:
+        """Independent rows with this span."""
+        return self._rows
+
+    @cached_property
+    def dense(self) -> DenseRows:
+        if shortage := _dense_shortage(self.M):
+            raise Undecided(f"its rows must be orthonormalised, which {shortage}")
+        return DenseRows(self.space, self.M.toarray(), self.noise)
+
+
+Rows = DenseRows | SparseRows
+
+
+def row_space(space: Space, M: Sparse | Floats, noise: float) -> Rows:
+    """The cheaper of the two forms that resolves these rows."""
+    if isinstance(M, np.ndarray):
+        return DenseRows(space, M, noise)
+    entries = float(M.shape[0]) * M.shape[1]
+    if entries * min(M.shape) <= _SMALL_FLOPS or (M.nnz >= _DENSE_SHARE * entries and not _dense_shortage(M)):
+        return DenseRows(space, M.toarray(), noise)
+    rows = SparseRows(space, M, noise)
+    return rows if rows.condition <= tolerances.MOST_SPARSE_CONDITION else rows.dense
+
+
+def rescaled(rows: Rows, scale: Floats) -> tuple[Rows, Floats]:
+    """The rows with their coordinates scaled, then brought back to size 1; and the factor on each row."""
+    M = sparse.scaled(sp.csr_array(rows.M), columns=scale)
+    factors = sparse.inverse_powers_of_two(sparse.row_maxima(M))
+    noise = rows.noise * scale.max() / scale.min()
+    return row_space(rows.space, sparse.scaled(M, rows=factors), noise), factors
+
+
+def _dense_shortage(M: Sparse) -> str | None:
+    return memory_shortage(8 * 8.0 * M.shape[0] * M.shape[1])

@@ -1,0 +1,20 @@
+"""Where a list of eigenvalues may be cut."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsefr.model import Floats, Ints
+
+
+def likely_ranks(values: Floats, rivals: Floats, least_gap: float) -> Ints:
+    """The numbers of leading `values` that stand clear of all later ones and of their own `rivals`, best first.
+
+    The values come from an iterate, where false ones fall like a root of the error and leave wide gaps
+    further down. So a gap counts for less the smaller the value above it.
+    """
+    least = np.minimum.accumulate(values)
+    later = np.append(np.maximum.accumulate(np.abs(values[::-1]))[-2::-1], 0.0)
+    below = np.maximum(np.maximum(later, np.maximum.accumulate(np.abs(rivals))), np.finfo(float).eps)
+    ranks = np.flatnonzero(least > least_gap * below)
+    return 1 + ranks[np.argsort(-(least[ranks] ** 1.5) / below[ranks], kind="stable")]

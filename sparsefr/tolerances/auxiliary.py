@@ -1,0 +1,81 @@
+"""Tolerances of the auxiliary problem. All are relative to equilibrated data and points of norm 1."""
+
+# The error of data that are exact but for one rounding.
+ROUNDING = 2.3e-16
+
+# The solver's tolerance. Eigenvalues that fall like its fourth root still show a gap of 300.
+ACCURACY = 1e-10
+
+# Rows are dependent where a singular value is below this many times the error of the data.
+DEPENDENT_OVER_ERROR = 200.0
+
+# Normal equations, which serve for large sparse rows, resolve no worse a condition number.
+MOST_SPARSE_CONDITION = 1e6
+
+# Sparse rows go to the solver as they are up to this condition number; beyond it, orthonormalised.
+MOST_SOLVER_CONDITION = 1e3
+
+# A polished point must lie within this many times the subspace's error of it. A thin problem's
+# near-certificate stalls at the problem's margin, so margins above about 1e-14 are never cut.
+RESIDUAL_OVER_ERROR = 20.0
+
+# However ill-conditioned the rows, no larger residual makes a certificate.
+MOST_RESIDUAL = 1e-10
+
+# A point is interior when its least eigenvalue is this many times its distance from the subspace.
+INTERIOR_OVER_ERROR = 10.0
+
+# Under `full`, a margin below this is worth the iterations that bring it near the true one.
+AMPLE_MARGIN = 1e-2
+
+# No rank is tried at a smaller ratio of neighbouring eigenvalues.
+LEAST_GAP = 10.0
+
+# A certificate and a point are tried as complementary where each is this much larger than the other.
+COMPLEMENTARY_GAP = 100.0
+
+# Polishing gains six digits. That shrinks an eigenvalue that falls like the 16th root of the residual
+# by more than this factor, and leaves a true one nearly as it was.
+MOST_SHRINKAGE = 2.0
+
+# A certificate's eigenvalue below this could not fix its face to ten digits.
+LEAST_EIGENVALUE = 1e-6
+
+# Gauss-Newton is damped by at least this, so that rounding errors do not move it along flat directions.
+LEAST_DAMPING = 1e-9
+
+# The tilt that is given to a face to see whether the equations bring it back.
+PROBE = 1e-5
+
+# A face that comes back to within this is pinned. One that is held only by second-order terms stays
+# off by about 1e-8, the root of the rounding error.
+PINNED = 1e-10
+
+# A tilt in earlier faces can fake a later certificate of about its size, so a true one must be this
+# many times larger.
+EIGENVALUE_OVER_TILT = 300.0
+
+# On a face, rows are dependent below the larger of this and EIGENVALUE_OVER_TILT times its tilt,
+# but never above MOST_VANISHING: what is dropped wrongly fails in polishing.
+LEAST_VANISHING = 1e-9
+MOST_VANISHING = 1e-4
+
+# The screen passes a clique once a point has this eigenvalue, where the identity has 1. The ridge lets
+# its rows be dependent.
+SCREEN_MARGIN = 1e-3
+SCREEN_RIDGE = 1e-12
+
+# Fractions are looked for up to this denominator. Among them, a chance match to 1e-12 is rare.
+MOST_DENOMINATOR = 10_000
+
+# Entries of a basis are rounded to fractions within this many times their error, and at most this far.
+ROUNDING_OVER_ERROR = 100.0
+MOST_ROUNDING = 1e-4
+
+# The error assumed in a null basis from sparse elimination, when its entries are read as fractions.
+ELIMINATION_ERROR = 1e-11
+
+# Entries of a basis or a certificate within this many times their error of zero are zero. A certificate
+# is checked to twelve digits, so no larger error than the second counts for it.
+NOISE_OVER_ERROR = 4.0
+MOST_CLEANING = 2e-15
