@@ -149,7 +149,7 @@ def _padded(rows: Floats, columns: Ints, width: int) -> Floats:
     return padded
 
 
-def _echelon(rows: Floats) -> tuple[Floats, Ints]:
+def echelon(rows: Floats) -> tuple[Floats, Ints]:
     """Rows with the same span that are the identity on well-chosen columns, and those columns."""
     leading = scipy.linalg.qr(rows, mode="r", pivoting=True, check_finite=False)[1][: len(rows)]
     return np.linalg.solve(rows[:, leading], rows), leading
@@ -163,9 +163,9 @@ def _stacked(tree: CliqueTree, rows: dict[int, Floats], inherited: Ints, error: 
         if not len(pivots):
             continue
         if len(arrived):
-            arrived, leading = _echelon(arrived)
+            arrived, leading = echelon(arrived)
             pivots = pivots - pivots[:, leading] @ arrived
-        values.append(_echelon(pivots)[0].ravel())
+        values.append(echelon(pivots)[0].ravel())
         columns += [tree.clique(k)] * len(pivots)
         lengths += [pivots.shape[1]] * len(pivots)
     data = np.concatenate(values)

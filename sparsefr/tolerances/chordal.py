@@ -25,3 +25,14 @@ COMPLETION_FLOOR = 1e-12
 # Singular values of an equilibrated basis on one clique count above this. It lies well above the error of
 # a checked face. The ranks only describe a reduction, and nothing is cut by them.
 CLIQUE_RANK = 1e-9
+
+# An entry of a local basis below this share of its column's largest is a zero made by cancellation. It
+# allows some hundred roundings, and stays well inside what a certificate's check accepts.
+BASIS_CANCELLED = 2e-14
+
+# The largest multiple of one column of a local basis that is subtracted from another.
+BASIS_MULTIPLIER = 8.0
+
+# A local basis, with columns whose largest entry is about 1, must keep this singular value. Restriction
+# squares the condition number, and a solver's eight digits should leave it some to spare.
+BASIS_LEAST_SINGULAR_VALUE = 3e-3
