@@ -19,9 +19,6 @@ FREE_WEIGHT = 1e3
 LEAST_SHIFT = 1e-15
 MOST_SHIFT = 1e-4
 
-# Without its dense columns the Schur complement may be singular, so their diagonal counts in the shift.
-UPDATE_SHARE = 1.0
-
 # A squared distance of a unit row from the span of others, below which rounding hides it.
 DEPENDENT_PIVOT = 1e-14
 

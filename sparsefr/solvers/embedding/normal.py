@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from sparsefr.linalg.cholesky import Solver, factorize
-from sparsefr.model.types import Floats, Sparse
+from sparsefr.linalg.cholesky import Solver
+from sparsefr.model.types import Floats
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.cones.scaling import ProductScaling
 from sparsefr.solvers.embedding.data import Data
-from sparsefr.solvers.embedding.schur import Schur
-from sparsefr.solvers.embedding.vector_terms import Outer
+from sparsefr.solvers.embedding.schur.assembly import Schur
+from sparsefr.solvers.embedding.schur.storage import dense_cholesky, triangular_solver
 from sparsefr.tolerances import solvers as tolerances
 
 _CHUNK = 1 << 21  # entries of A that are scaled at a time
@@ -29,7 +29,6 @@ class NormalEquations:
         self._data = data
         self._schur = None if data.is_dense and _gram_is_cheap(data) else Schur(data)
         self._orthogonal = False
-        self._has_update = False
         self._shift = tolerances.LEAST_SHIFT
 
     def solver(self, scaling: ProductScaling) -> Solver:
@@ -37,13 +36,12 @@ class NormalEquations:
             return np.copy
         if self._orthogonal:
             return self._by_qr(self._scaled_rows(scaling))
-        if self._schur is None:
-            rows = self._scaled_rows(scaling)
-            return self._by_cholesky(rows @ rows.T, None)
-        M, update = self._schur.assemble(scaling)
-        self._has_update = update is not None
         try:
-            return self._by_cholesky(M, update)
+            if self._schur:
+                return self._shifted(self._schur.cholesky, self._schur.assemble(scaling))
+            rows = self._scaled_rows(scaling)
+            gram = rows @ rows.T
+            return self._shifted(partial(dense_cholesky, gram), gram.diagonal())
         except np.linalg.LinAlgError:
             if self.sharpen():
                 return self.solver(scaling)
@@ -59,8 +57,8 @@ class NormalEquations:
         if affordable and data.rows * height <= 1e8 and not memory_shortage(40.0 * data.rows * height):
             self._orthogonal = True
             return True
-        if self._has_update and data.rows**3 / 3 <= _AFFORDABLE_FLOPS:
-            self._schur, self._has_update = Schur(data, dense=True), False
+        if self._schur and self._schur.has_update and data.rows**3 / 3 <= _AFFORDABLE_FLOPS:
+            self._schur = Schur(data, dense=True)
             return True
         return False
 
@@ -78,17 +76,13 @@ class NormalEquations:
         rows *= factors
         return rows
 
-    def _by_cholesky(self, M: Floats | Sparse, update: Outer | None) -> Solver:
+    def _shifted(self, cholesky: Callable[[Floats], Solver], diagonal: Floats) -> Solver:
         """The diagonal grows by the least share that lets the factorisation pass."""
-        diagonal = np.abs(M.diagonal())
-        if update:
-            diagonal += tolerances.UPDATE_SHARE * (update.U.power(2).T @ np.abs(update.weights))
-        diagonal[diagonal == 0] = 1.0
-        self._shift = max(self._shift / 3, tolerances.LEAST_SHIFT)
+        diagonal = np.where(diagonal == 0, 1.0, np.abs(diagonal))
+        self._shift = max(self._shift / 2, tolerances.LEAST_SHIFT)
         while True:
             try:
-                solve = _shifted_cholesky(M, self._shift * diagonal)
-                return _updated(solve, update) if update else solve
+                return cholesky(self._shift * diagonal)
             except np.linalg.LinAlgError:
                 if self._shift > tolerances.MOST_SHIFT:
                     raise
@@ -98,7 +92,7 @@ class NormalEquations:
         norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
         norms[norms == 0] = 1.0
         stacked = np.hstack([rows, np.diag(self._qr_shifts * norms)])
-        return _triangular_solver(np.transpose(np.linalg.qr(stacked.T, mode="r")))
+        return triangular_solver(np.asarray(np.linalg.qr(stacked.T, mode="r")))
 
     @cached_property
     def _qr_shifts(self) -> Floats:
@@ -114,38 +108,3 @@ class NormalEquations:
 def _gram_is_cheap(data: Data) -> bool:
     """Whether scaling every row as a dense one costs little, or no more than it must."""
     return data.A.size <= 1 << 15 or 4 * data.sparse.nnz >= data.A.size
-
-
-def _shifted_cholesky(M: Floats | Sparse, shift: Floats) -> Solver:
-    if sp.issparse(M):
-        return factorize(M + sp.diags_array(shift))
-    diagonal = M.reshape(-1)[:: len(M) + 1]
-    unshifted = diagonal.copy()
-    diagonal += shift
-    try:
-        return _triangular_solver(np.linalg.cholesky(M))
-    finally:
-        diagonal[:] = unshifted
-
-
-def _triangular_solver(L: Floats) -> Solver:
-    """Solves L L' x = rhs.
-
-    NumPy and SciPy each bring a BLAS, and their threads fight for the cores when calls alternate. So all
-    threaded work goes to NumPy, and SciPy gets only these solves, which run on one thread.
-    """
-    U = np.asfortranarray(L.T)
-    return lambda rhs: blas.dtrsv(U, blas.dtrsv(U, rhs, trans=1), overwrite_x=1)
-
-
-def _updated(solve: Solver, update: Outer) -> Solver:
-    """A solver for M + update from one for M, by the Woodbury identity."""
-    U = np.sqrt(np.abs(update.weights))[:, None] * update.U.toarray()
-    images = solve(U.T)
-    inverse = np.linalg.inv(np.diag(np.sign(update.weights)) + U @ images)
-
-    def solve_updated(rhs: Floats) -> Floats:
-        first = solve(rhs)
-        return first - images @ (inverse @ (U @ first))
-
-    return solve_updated

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.data import Batch
-from sparsefr.solvers.embedding.pieces import Entries, factors, numbered, ranks
+from sparsefr.solvers.embedding.schur.pieces import Entries, factors, numbered, ranks
 
 _CHUNK = 1 << 17  # entries of a temporary array, which then stays in the cache
 _LEAST_WIDTH = 16  # pieces in a chunk, or sparse products lose their speed

@@ -40,6 +40,7 @@ class VectorTerms:
         self._lorentz = self._columns[data.lorentz]
         self._cone_ends = np.append(data.heads, len(data.cone_of))
         self.pattern = self._with_cones(abs(self._columns), abs(self._lorentz), np.ones(len(data.cone_of)))
+        self.lengths = np.diff(self.pattern.indptr)
         self._heads = data.lorentz.start + data.heads
 
     def _with_cones(self, columns: Sparse, lorentz: Sparse, w: Floats) -> Sparse:
@@ -48,12 +49,12 @@ class VectorTerms:
         sums = sp.csr_array((w, np.arange(len(w)), self._cone_ends))
         return sp.vstack([columns, sums @ lorentz], format="csr")
 
-    def longer_than(self, length: float) -> Ints:
-        """The outer products with more rows than this. The rest add up to a PSD matrix."""
-        long = np.diff(self.pattern.indptr) > length
+    def split(self, length: float) -> tuple[Ints, Ints]:
+        """The outer products with at most this many rows, which add up to a PSD matrix; and the others."""
+        long = self.lengths > length
         # A cone's first column has a negative weight, which only its A w makes up for.
         long[self._heads] = long[self._columns.shape[0] :]
-        return np.flatnonzero(long)
+        return np.flatnonzero(~long), np.flatnonzero(long)
 
     def terms(self, scaling: ProductScaling) -> Outer:
         weights, w = [], np.zeros(0)
