@@ -151,7 +151,7 @@ def _cancel(columns: Floats, passing: Mask, depth: Ints) -> None:
             return
         offered, largest = size[:, spare].max(axis=1), size[:, active].max(axis=1)
         usable = (offered > 0) & (BASIS_MULTIPLIER * offered >= largest)
-        priority = usable * np.where(largest > BASIS_MULTIPLIER, depth.max() + 1, depth)
+        priority = usable * np.where(largest > BASIS_MULTIPLIER**2, depth.max() + 1, depth)
         if not priority.any():
             return
         row = np.argmax(offered * (priority == priority.max()))

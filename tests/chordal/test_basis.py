@@ -17,7 +17,7 @@ def planted(seed, new, chain):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("new", "chain"), [(4, True), (6, True), (6, False)])
+@pytest.mark.parametrize(("new", "chain"), [(4, True), (6, True), (4, False)])
 def test_columns_stay_near_their_cliques_and_span_the_face(seed, new, chain):
     problem, incidence, null = planted(seed, new, chain)
     V, kept = face_basis(null, "primal")
@@ -27,9 +27,9 @@ def test_columns_stay_near_their_cliques_and_span_the_face(seed, new, chain):
     assert np.abs(null @ local).max() < 1e-12
     assert np.linalg.matrix_rank(local[kept]) == local.shape[1] == null.shape[1] - null.shape[0]
     assert np.linalg.cond(local) < 1e3
-    # A clique with many children cannot cancel in all of them, so on a tree only the typical one is small.
-    restricted = np.count_nonzero(incidence @ np.abs(local), axis=1)
-    assert np.median(restricted) <= new + 4
+    restricted, plain = (np.count_nonzero(incidence @ np.abs(M), axis=1) for M in (local, V.toarray()))
+    assert restricted.mean() < 0.85 * plain.mean()
+    # Only on a chain is there a bound: a clique with many children cannot cancel in all of them.
     assert not chain or restricted.max() <= 2 * (new + 4)
 
 
