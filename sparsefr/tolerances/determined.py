@@ -15,22 +15,25 @@ ZERO = 5e-13
 # Inexact faces move eigenvalues by up to this many times the problem's noise.
 ZERO_OVER_NOISE = 4.0
 
-# A block is used when its least nonzero eigenvalue exceeds both GAP and GAP_OVER_ZERO times the level
-# of zero. Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
-GAP = 1e-7
+# A block is used when its least nonzero eigenvalue exceeds this many times the level of zero.
+# Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
 GAP_OVER_ZERO = 1e3
 
 # Among many triangles some are flat by chance, but then far more are nearly flat. So a rank is believed
 # only if more blocks have a zero as their next eigenvalue than one below THIN.
 THIN = 1e-5
 
+# Errors of the data have both signs, and thinness has one. A block whose zero eigenvalues are positive
+# beyond this share of the level of zero, and not negative, counts half against its rank.
+LEANING = 0.01
+
 # A negative eigenvalue proves infeasibility beyond this many times the level of zero: about 1e-7 of the
 # data, which is also where solvers stop accepting them.
 NEGATIVE_OVER_ZERO = 2e4
 
-# Accurate null vectors weigh more, but no more than this many times the median: a stiff least-squares
-# problem would lose the others.
-MOST_WEIGHT = 30.0
+# Accurate null vectors weigh more, but all stay within this factor of the median: a stiff least-squares
+# problem would lose the light ones, such as the few that tie a network to its anchors.
+WEIGHT_RANGE = 30.0
 
 # Added to the unit diagonal of normal equations. The first lets refinement resolve singular values down
 # to 1e-7, which protein backbones need. The second leaves noise of up to 1e-8 in dependent rows alone.
@@ -58,4 +61,9 @@ GOOD_ERROR = 1e-12
 WORST_OVER_MEDIAN = 30.0
 
 # No face is proposed with a larger error: solvers work to 1e-8, and would see it.
-MOST_ERROR = 1e-9
+MOST_ERROR = 3e-9
+
+# A basis with at most this error that lies so near to fractions with such denominators is those fractions:
+# one entry in a billion does by chance. Exact data then stay exact for the other finders.
+ROUNDED_ERROR = 1e-13
+MOST_DENOMINATOR = 64

@@ -97,12 +97,12 @@ def _joined(subject: Ints, weights: Sparse, loose: Sparse, noise: float) -> tupl
 
 
 def _errors(sampler: _Sampler, V: Sparse, kept: Ints, Z: Floats) -> Floats:
-    """How far each row of V is from the truth, or from reproducing the sampled null vectors if that is more."""
+    """How far each row of V is from the truth, or from reproducing the sampled null vectors."""
     change = sampler.error(V @ sampler.rng.choice([-1.0, 1.0], (len(kept), 2)))
     tilt = np.abs(change - V @ change[kept]).max(axis=1) / np.maximum(sparse.row_maxima(V), 1.0)
     size = np.abs(Z).max(axis=1)
     # An index that vanishes on the face has only rounding errors in Z, and its random start as a scale.
     size[sampler.touched] += np.where(np.diff(V.indptr)[sampler.touched], 0.0, sampler.scale[:, 0])
-    terms = size + abs(V) @ size[kept]
+    terms = size + sparse.with_data(V, np.maximum(np.abs(V.data), 1.0)) @ size[kept]
     missed = np.abs(Z - V @ Z[kept]).max(axis=1) / np.where(terms > 0, terms, 1.0)
     return determined.ERROR_MARGIN * np.maximum(np.maximum(tilt, missed), _EPS)

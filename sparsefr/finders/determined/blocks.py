@@ -12,7 +12,7 @@ from sparsefr.finders.determined.equations import Directions, Equations
 from sparsefr.finders.search import Spectrum
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
-from sparsefr.tolerances import determined
+from sparsefr.tolerances import core, determined
 
 _BALANCING_SWEEPS = 7  # each halves the exponent of an imbalance
 
@@ -64,13 +64,20 @@ class Blocks:
     @property
     def singular(self) -> Mask:
         """The blocks with null vectors behind a clear gap."""
-        return (self.nullity > 0) & (self.gap >= max(determined.GAP, determined.GAP_OVER_ZERO * self.zero))
+        return (self.nullity > 0) & (self.gap >= determined.GAP_OVER_ZERO * self.zero)
 
     @cached_property
     def thin(self) -> Ints:
         """How many eigenvalues are small, the zeros among them."""
         limit = max(determined.THIN, determined.GAP_OVER_ZERO * self.zero)
         return np.count_nonzero(np.abs(self.values) <= limit, axis=1)
+
+    @property
+    def leaning(self) -> Mask:
+        """The blocks whose zero eigenvalues look like small positive ones."""
+        level = self.zero - (1 - determined.LEANING) * determined.ZERO
+        null = np.where(np.abs(self.values) <= self.zero, self.values, 0.0)
+        return (null.max(axis=1) > level) & (null.min(axis=1) > -0.1 * null.max(axis=1))
 
     @property
     def least(self) -> Floats:
@@ -110,7 +117,7 @@ def believed(batches: list[Blocks], psd_block: Ints) -> list[Mask]:
     for blocks, home in zip(batches, homes, strict=True):
         doubtful = blocks.thin > blocks.nullity
         keys += [(home + blocks.rank)[blocks.singular], (home + blocks.order - blocks.thin)[doubtful]]
-        votes += [np.ones(len(keys[-2])), -np.ones(len(keys[-1]))]
+        votes += [np.where(blocks.leaning, -0.5, 1.0)[blocks.singular], -np.ones(len(keys[-1]))]
     classes, member = np.unique(np.concatenate(keys), return_inverse=True)
     trusted = classes[np.bincount(member, np.concatenate(votes), minlength=len(classes)) > 0]
     return [
@@ -144,7 +151,7 @@ def null_vectors(
             start += len(block)
     N, terms, doubt = (sp.vstack(matrices, format="csr") for matrices in zip(*parts, strict=True))
     size = sparse.row_maxima(terms)
-    weight = np.minimum(1 / np.median(size), determined.MOST_WEIGHT / size)
+    weight = np.clip(size / np.median(size), 1 / determined.WEIGHT_RANGE, determined.WEIGHT_RANGE) / size
     N, terms, doubt = (sparse.scaled(matrix, rows=weight) for matrix in (N, terms, doubt))
     rank = max(blocks.rank[mask].max(initial=0) for blocks, mask in zip(batches, chosen, strict=True))
     return NullVectors(N, terms, doubt, np.concatenate(numbers), int(rank))
@@ -170,4 +177,4 @@ def _weighted_rows(
     )
     # An eigenvector's error is relative to the whole of it, however small an entry is.
     terms = sparse.with_data(exact, np.repeat(weight, size)) @ sparse.with_data(U, np.abs(U.data))
-    return exact @ U, terms, doubt @ U
+    return sparse.without_cancelled(exact @ U, terms, core.CANCELLATION), terms, doubt @ U

@@ -97,7 +97,9 @@ class Equations:
         y = np.zeros(len(self.rows))
         y[self._peeled] = target[self._own] / self._pivots
         rest = (target - self.A.T @ y)[self._columns]
-        y[self._core] = self._row_scale * self._ridge.multipliers(self._column_scale * rest)
+        scaled = self._ridge.multipliers(self._column_scale * rest)
+        scaled[np.abs(scaled) < core.CANCELLATION / 10 * np.abs(scaled).max(initial=0.0)] = 0.0
+        y[self._core] = self._row_scale * scaled
         return np.bincount(self.rows, y, minlength=self.problem.rows)
 
     def _split(self, cancellation: Floats) -> None:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sparsefr.errors import VerificationError
 from sparsefr.faces.exposed import check_exposed, square_on_pattern
+from sparsefr.finders.determined.basis import Basis
 from sparsefr.finders.determined.blocks import Blocks, believed, null_vectors
 from sparsefr.finders.determined.cliques import Stars
 from sparsefr.finders.determined.equations import Equations, local_rows
 from sparsefr.finders.determined.selection import accurate_bases
 from sparsefr.finders.determined.survey import survey
-from sparsefr.finders.search import Finding, Search
+from sparsefr.finders.search import Finding, Search, Spectrum
+from sparsefr.linalg.rational import integer_columns
 from sparsefr.model import Face, Mask, PrimalCertificate, Problem, Side, Sparse
 from sparsefr.tolerances import core, determined
 
@@ -30,7 +33,7 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
         return Finding()
     try:
         rng = np.random.default_rng(0)
-        equations = Equations(problem, rows, getattr(search, "cancellation", None), rng)
+        equations = Equations(problem, rows, search.cancellation, rng)
         noise = max(problem.origin.noise, search.regularize)
         batches = survey(Stars(equations, support, rng), noise, search.deadline, rng)
         return _conclude(equations, batches, search, rng) if batches else Finding()
@@ -69,18 +72,31 @@ def _expose(
     most = max(determined.MOST_ERROR, core.NOISE_ALLOWANCE * search.regularize)
     everything = null_vectors(batches, chosen, cones.matrix_order, rng)
     for vectors, basis in accurate_bases(everything, good, most, search.deadline, rng):
-        face = replace(Face.selection(cones), V=basis.V, kept=basis.kept, error=float(basis.errors.max()))
-        if certificate := _certificate(equations, vectors.N, face, search):
-            gaps = [np.where(mask, blocks.gap, np.inf) for blocks, mask in zip(batches, chosen, strict=True)]
-            closest = int(np.argmin([gap.min() for gap in gaps]))
-            return Finding(
-                (certificate,), spectra=(batches[closest].spectrum(int(np.argmin(gaps[closest]))),)
-            )
+        for face in _faces(equations.problem, basis):
+            if certificate := _certificate(equations, vectors.N, face, search):
+                return Finding((certificate,), spectra=(_closest_call(batches, chosen),))
     if search.deadline.passed:
         return Finding()
     return Finding(
         undecided=("some determined blocks are singular, but give no face that is accurate enough",)
     )
+
+
+def _closest_call(batches: list[Blocks], chosen: list[Mask]) -> Spectrum:
+    gaps = [np.where(mask, blocks.gap, np.inf) for blocks, mask in zip(batches, chosen, strict=True)]
+    closest = int(np.argmin([gap.min() for gap in gaps]))
+    return batches[closest].spectrum(int(np.argmin(gaps[closest])))
+
+
+def _faces(problem: Problem, basis: Basis) -> Iterator[Face]:
+    """The basis in whole numbers, if it is that up to rounding; then as it was computed."""
+    error = float(basis.errors.max())
+    face = replace(Face.selection(problem.cones), V=basis.V, kept=basis.kept, error=error)
+    if problem.origin.noise == 0 and error <= determined.ROUNDED_ERROR:
+        whole = integer_columns(basis.V, determined.ROUNDED_ERROR, determined.MOST_DENOMINATOR)
+        if whole is not None:
+            yield replace(face, V=whole, error=0.0)
+    yield face
 
 
 def _certificate(

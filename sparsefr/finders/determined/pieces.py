@@ -65,7 +65,7 @@ class Spans:
         return label
 
     def relations(self, Z: Floats) -> tuple[Ints, Sparse]:
-        """Each index of a small set that is not a pin, and as a row the combination of pins that it equals."""
+        """Each index of a small set that is not a pin, and as a row its combination of the pins."""
         owner, index, steps = sparse.entry_rows(self.sets), self.sets.indices, self.pins.shape[1]
         coordinates = np.zeros((len(index), steps))
         for step in range(steps):

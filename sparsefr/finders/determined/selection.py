@@ -37,7 +37,7 @@ def _pruned(
     vectors: NullVectors, good: float, most: float, deadline: Deadline, rng: np.random.Generator
 ) -> tuple[NullVectors, Basis] | None:
     """Leaves out the null vectors at indices that come out much less accurate than the rest."""
-    usable = None
+    tried = []
     for _ in range(_PRUNINGS):
         if not len(vectors.block) or deadline.passed:
             break
@@ -45,14 +45,15 @@ def _pruned(
         dropped = np.delete(basis.errors, basis.kept)
         if not len(dropped):
             break
-        if basis.errors.max() <= most:
-            usable = vectors, basis
+        tried.append((basis.errors.max(), vectors, basis))
         limit = min(max(good, determined.WORST_OVER_MEDIAN * float(np.median(dropped))), most)
         weak = ~(basis.errors <= limit)
         if not weak.any() or weak.sum() > len(dropped) / 2:
             break
         vectors = vectors.only(vectors.terms @ weak == 0)
-    return usable
+    # Waiting costs a round, so it must buy a digit.
+    allowed = min(most, 10 * min((error for error, _, _ in tried if error <= most), default=0.0))
+    return next(((vectors, basis) for error, vectors, basis in tried if error <= allowed), None)
 
 
 def _within_slabs(vectors: NullVectors, slabs: int) -> Mask:

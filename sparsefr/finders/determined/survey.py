@@ -14,6 +14,7 @@ from sparsefr.tolerances import determined
 _SIZES = (7, 14, 28, 56, 112)  # directions in a clique; a rank needs a few more than itself
 _ENOUGH = 3  # small eigenvalues in a block, for it to overlap its neighbours well
 _TRIES = 4  # cliques at one index
+_RICH = 3  # cliques' worth of directions in a star, from which its neighbours' cliques cover it well
 _PILOT = 32  # indices that try a larger size before all do
 
 
@@ -26,8 +27,8 @@ def survey(stars: cliques.Stars, noise: float, deadline: Deadline, rng: np.rando
             seeds = rng.permutation(seeds)
             pilot, cramped = _around(stars, seeds[:_PILOT], size, noise, deadline)
             if not any(blocks.thin.any() for blocks in pilot):
-                seeds = cramped
                 found += pilot
+                seeds = seeds if len(cramped) else cramped
                 continue
         blocks, seeds = _around(stars, seeds, size, noise, deadline)
         found += blocks
@@ -54,6 +55,7 @@ def _try_stars(stars: cliques.Stars, star: Directions, size: int, noise: float) 
     fixed = determined.FIXED + determined.DEPENDENT_OVER_ERROR * equations.problem.origin.noise
     usable = cliques.fixed_lengths(equations, star, fixed)
     fresh, full = usable & (usable.sum(axis=1) >= 2)[:, None], np.zeros(len(usable), bool)
+    rich = usable.sum(axis=1) >= _RICH * size
     for _ in range(_TRIES):
         active = np.flatnonzero(fresh.any(axis=1))
         if not len(active):
@@ -69,5 +71,5 @@ def _try_stars(stars: cliques.Stars, star: Directions, size: int, noise: float) 
             )
             found.append(blocks)
             full[owner] = (order == size) & (blocks.thin < _ENOUGH)
-            fresh[owner[(order == size) | (blocks.thin >= _ENOUGH)]] = False
+            fresh[owner[(order == size) & rich[owner]]] = False
     return found, full
