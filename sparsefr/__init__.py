@@ -1,6 +1,28 @@
 """Facial reduction for large sparse semidefinite programs."""
 
-from sparsefr.errors import InputError, SparseFRError, VerificationError
-from sparsefr.model import Cones, Problem, Solution
+import logging
 
-__all__ = ["Cones", "InputError", "Problem", "Solution", "SparseFRError", "VerificationError"]
+from sparsefr.errors import InputError, SparseFRError, VerificationError
+from sparsefr.formats import read, read_solution, write, write_solution
+from sparsefr.model import Cones, Problem, Solution
+from sparsefr.presolve import reduce
+from sparsefr.reduction import Reduction, load
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cones",
+    "InputError",
+    "Problem",
+    "Reduction",
+    "Solution",
+    "SparseFRError",
+    "VerificationError",
+    "load",
+    "read",
+    "read_solution",
+    "reduce",
+    "write",
+    "write_solution",
+]
+
+logging.getLogger("sparsefr").addHandler(logging.NullHandler())

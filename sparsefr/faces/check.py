@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from sparsefr.errors import VerificationError
 from sparsefr.faces import lorentz
 from sparsefr.faces.cascade import check_cascade
+from sparsefr.faces.exposed import check_exposed
 from sparsefr.faces.margins import Margins, miss
 from sparsefr.faces.shapes import check_shapes, require
 from sparsefr.linalg import sparse
@@ -34,7 +35,7 @@ from sparsefr.tolerances import core
 
 
 def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> float:
-    """The relative change to the data that makes the proposal exact. Raises VerificationError if too large."""
+    """The relative change to the data that makes the proposal exact. Raises VerificationError if large."""
     check_shapes(problem, proposal)
     margins = Margins(problem.origin.noise, regularize)
     if isinstance(proposal, Cascade):
@@ -44,6 +45,8 @@ def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> floa
         require(
             0 <= proposal.face.error <= most, f"the face's error, {proposal.face.error:.1e}, is too large"
         )
+    elif isinstance(proposal, PrimalCertificate) and proposal.exposed is not None:
+        return check_exposed(problem, proposal, margins.tolerance)
     try:
         return _check(problem, proposal, margins, None)
     except VerificationError:
@@ -52,7 +55,7 @@ def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> floa
 
 @dataclass(frozen=True, eq=False)
 class _Exposer:
-    """The point of a certificate that must lie in the cone (A'y or x), with the size of each entry's terms."""
+    """The point of a certificate that must lie in the cone (A'y or x), and the size of its terms."""
 
     vector: Floats
     vector_terms: Floats
@@ -83,8 +86,6 @@ def _check(
     error = max(point.error, miss(point.gain, point.gain_terms + floor))
     margins.require_small(error, "the certificate's product with b or c")
     if isinstance(certificate, PrimalCertificate) and certificate.exposed is not None:
-        from sparsefr.faces.exposed import check_exposed
-
         error = max(error, check_exposed(problem, certificate, margins.tolerance))
     else:
         error = _check_matrix_face(point, face, margins, error)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.faces.staged import staged_congruence
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Problem, Sparse
 from sparsefr.resources import memory_shortage
@@ -35,6 +36,11 @@ def congruence(problem: Problem, data: Sparse, M: Sparse, noise: float) -> tuple
     by_rows = products > _PRODUCTS_PER_ROW * data.shape[0]
     if shortage := memory_shortage(60 * min(products, data.shape[0] * float(M.shape[1]) ** 2 / 2)):
         raise MemoryError(f"the problem on the face {shortage}")
+    if noise > 0 and not by_rows:
+        whole = staged_congruence(data, problem.i, problem.j, M, zero_threshold(noise))
+        keys, column = _numbered(whole.indices.astype(np.int64), M.shape[1])
+        values = sp.csr_array((whole.data, column, whole.indptr), shape=(whole.shape[0], len(keys)))
+        return values, *np.divmod(keys, max(M.shape[1], 1))
     values, magnitudes, keys = (_row_by_row if by_rows else _all_at_once)(problem, data, M)
     i, j = np.divmod(keys, max(M.shape[1], 1))
     if noise > 0:

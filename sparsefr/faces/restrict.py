@@ -11,7 +11,8 @@ from sparsefr.faces import lorentz
 from sparsefr.faces.basis import complement, face_of, is_selection
 from sparsefr.faces.congruence import congruence, with_objective, zero_threshold
 from sparsefr.linalg import sparse
-from sparsefr.model import Cones, Face, Floats, Ints, Problem, Proposal, Solution, Sparse, packed
+from sparsefr.model import Cones, Face, Floats, Ints, Mask, Problem, Proposal, Solution, Sparse, packed
+from sparsefr.tolerances.core import NOISE_ALLOWANCE
 
 
 def restrict(problem: Problem, proposal: Proposal) -> Problem:
@@ -59,7 +60,7 @@ def restricted(problem: Problem, proposal: Proposal) -> Restricted:
     face, cones = face_of(problem.cones, proposal), problem.cones
     if face is None:
         raise ValueError("a proof of infeasibility leaves no face")
-    dual, noise = proposal.side == "dual", problem.origin.noise + face.error
+    dual, noise = proposal.side == "dual", max(problem.origin.noise, face.error)
     data, size = with_objective(problem), cones.vector_size
     M = _dual_congruence(face) if dual else face.V
     matrix, i, j = data[:, size:], problem.i, problem.j
@@ -71,7 +72,7 @@ def restricted(problem: Problem, proposal: Proposal) -> Restricted:
         number = np.full(cones.matrix_order, -1)
         number[face.kept] = np.arange(len(face.kept))
     inside = (number[i] >= 0) & (number[j] >= 0)
-    places = np.flatnonzero(dual & ~inside & (np.bincount(matrix.indices, minlength=len(i)) > 0))
+    places = np.flatnonzero(~inside & _significant(matrix, 0.0 if selection else noise)) if dual else i[:0]
 
     free, conic = _vector_maps(cones, face, dual)
     vector_map = sp.hstack([free, sp.csr_array((size, len(places))), conic], format="csr")
@@ -83,7 +84,7 @@ def restricted(problem: Problem, proposal: Proposal) -> Restricted:
         )
     data = sp.hstack([sp.csr_array(vector), matrix[:, np.flatnonzero(inside)]], format="csr")
     small = packed(
-        _cones_of(cones, face, free.shape[1] + len(places)),
+        cones_of(cones, face, free.shape[1] + len(places)),
         data[:-1],
         problem.b,
         data[-1:].toarray()[0],
@@ -95,13 +96,20 @@ def restricted(problem: Problem, proposal: Proposal) -> Restricted:
     return Restricted(problem, small, face, vector_map, M, equations, dual)
 
 
+def _significant(matrix: Sparse, noise: float) -> Mask:
+    """The columns that hold more than the error of their rows. An equation made of noise would cut."""
+    floor = NOISE_ALLOWANCE * noise * sparse.row_maxima(matrix)[sparse.entry_rows(matrix)]
+    return np.bincount(matrix.indices[np.abs(matrix.data) > floor], minlength=matrix.shape[1]) > 0
+
+
 def _dual_congruence(face: Face) -> Sparse:
     size = face.V.shape[0]
     kept, dropped = sparse.selector(face.kept, size), sparse.selector(face.dropped, size)
     return sp.csr_array(kept @ kept.T + complement(face) @ dropped.T)
 
 
-def _cones_of(cones: Cones, face: Face, free: int) -> Cones:
+def cones_of(cones: Cones, face: Face, free: int = 0) -> Cones:
+    """The cones that the face is isomorphic to, behind this many free variables."""
     plain, rotated = np.split(face.lorentz == 2, [len(cones.soc)])
     ranks = face.ranks(cones)
     nonneg = int(face.nonneg.sum() + np.sum(face.lorentz == 1))

@@ -25,7 +25,7 @@ class Face:
     rays: Floats  # over all Lorentz coordinates: the ray's generator where there is one, else zeros
     V: Sparse
     kept: Ints
-    error: float = 0.0  # estimated relative error of V and the rays; zero when they are exact
+    error: float = 0.0  # relative error of V and the rays, with what they inherit; zero when they are exact
 
     @classmethod
     def selection(cls, cones: Cones, nonneg: Mask | None = None, indices: Mask | None = None) -> Face:

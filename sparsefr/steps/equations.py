@@ -1,4 +1,4 @@
-"""The equations on y, which are the free variables of x: dropped when dependent, or solved for entries of y."""
+"""The equations on y, which are the free variables of x: dropped if dependent, or solved."""
 
 from __future__ import annotations
 

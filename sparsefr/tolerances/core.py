@@ -55,3 +55,7 @@ RECOVERED = 1e-6
 
 # After substituting the result of a linear solve, sums below this share of their terms are zero.
 SOLVED = 1e-13
+
+# A point with a DIMACS infeasibility above this is refused as a solution. Files printed with four
+# digits, as SDPA's are by default, stay below it.
+NOT_A_SOLUTION = 1e-2

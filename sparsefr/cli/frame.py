@@ -1,0 +1,77 @@
+"""Parsing, printing and exit statuses, the same for every command."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+import numpy as np
+
+import sparsefr
+from sparsefr.cli.progress import progress
+from sparsefr.errors import InputError, SparseFRError
+
+COMMANDS = ("info", "reduce", "solve", "recover", "verify", "convert", "generate")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviated flag would stop working as soon as another flag began the same way.
+        super().__init__(**{**options, "allow_abbrev": False})
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs a command. Returns 0 for a job done, 1 for a failed check or no answer, 2 for bad input."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(argv).parse_args(argv)
+        with progress(sys.stderr):
+            output = args.run(args)
+        print(json.dumps(_plain(output.data)) if args.json else output.text, flush=True)
+    except (SparseFRError, MemoryError) as error:
+        message = " ".join(str(error).splitlines())
+        cause = f"out of memory: {message}" if isinstance(error, MemoryError) else message
+        print(f"sparsefr: {cause}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("sparsefr: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has left. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return output.status
+
+
+def _parser(argv: list[str]) -> argparse.ArgumentParser:
+    parser = _Parser(prog="sparsefr", description=sparsefr.__doc__)
+    parser.add_argument("--version", action="version", version=f"sparsefr {sparsefr.__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    # Importing only the command in use keeps start-up short.
+    for name in argv[:1] if argv and argv[0] in COMMANDS else COMMANDS:
+        module = import_module(f"sparsefr.cli.{name}")
+        summary = (module.__doc__ or "").splitlines()[0]
+        command = commands.add_parser(name, help=summary, description=summary)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _plain(value: Any) -> Any:
+    """The value in the types of JSON, which has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

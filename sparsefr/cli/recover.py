@@ -1,0 +1,50 @@
+"""Map a solution of the reduced problem back to the original, and measure it there."""
+
+from __future__ import annotations
+
+import argparse
+
+import sparsefr
+from sparsefr import formats
+from sparsefr.cli.options import Output
+from sparsefr.formats.files import check_writable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("record", metavar="R.npz", help="the record from `reduce --record`")
+    parser.add_argument(
+        "solution", metavar="SOLUTION", help="of the reduced problem, from CSDP, SDPA or sparsefr"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help="the solution of the original problem: .npz or .sol"
+    )
+
+
+def run(args: argparse.Namespace) -> Output:
+    if args.output is not None:
+        check_writable(args.output, args.record, args.solution)
+        formats.solution_format(args.output)
+    reduction = sparsefr.load(args.record)
+    solution, origin = reduction.recover(args.solution), reduction.original.origin
+    if args.output is not None:
+        formats.write_solution(solution, reduction.original, args.output)
+    values = {
+        side: None if value is None else origin.sign * (value + origin.constant) + 0.0
+        for side, value in (("primal", solution.primal_value), ("dual", solution.dual_value))
+    }
+    errors = "  ".join("-" if error is None else f"{error:.1e}" for error in solution.errors or ())
+    lines = [
+        f"{side} value:".ljust(15) + ("-" if value is None else f"{value:.10g}")
+        for side, value in values.items()
+    ]
+    lines += [f"DIMACS errors: {errors}", *(f"Note: {note}." for note in solution.notes)]
+    if args.output is not None:
+        lines.append(f"Wrote {args.output}.")
+    data = {
+        "side": reduction.side,
+        "primal_value": values["primal"],
+        "dual_value": values["dual"],
+        "errors": solution.errors,
+        "notes": solution.notes,
+    }
+    return Output("\n".join(lines), data)

@@ -1,0 +1,57 @@
+"""What a search did and learnt, besides its steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from sparsefr.finders.search import Spectrum
+from sparsefr.model import Side
+
+_MOST_SPECTRA = 24
+
+
+@dataclass(frozen=True)
+class Pass:
+    """All the work of one finder on one side."""
+
+    finder: str
+    side: Side
+    removed: int = 0  # from the face order
+    rounds: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    passes: tuple[Pass, ...] = ()
+    minimal: tuple[Side, ...] = ()  # the sides that were shown to be strictly feasible on their face
+    margins: tuple[float, ...] = ()  # of those sides' interior points; zero where it was not measured
+    undecided: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    spectra: tuple[Spectrum, ...] = ()
+    backward_error: float = 0.0
+    seconds: float = 0.0
+
+    def margin(self, side: Side) -> float | None:
+        return (self.margins[self.minimal.index(side)] or None) if side in self.minimal else None
+
+    def with_pass(self, new: Pass) -> History:
+        passes = {(old.finder, old.side): old for old in self.passes}
+        if old := passes.get((new.finder, new.side)):
+            sums = old.removed + new.removed, old.rounds + new.rounds, old.seconds + new.seconds
+            new = Pass(new.finder, new.side, *sums)
+        return replace(self, passes=tuple({**passes, (new.finder, new.side): new}.values()))
+
+    def with_interior(self, side: Side, margin: float) -> History:
+        if side in self.minimal:
+            return self
+        return replace(self, minimal=(*self.minimal, side), margins=(*self.margins, float(margin)))
+
+    def with_undecided(self, *sentences: str) -> History:
+        return replace(self, undecided=tuple(dict.fromkeys(self.undecided + sentences)))
+
+    def with_notes(self, *sentences: str) -> History:
+        return replace(self, notes=tuple(dict.fromkeys(self.notes + sentences)))
+
+    def with_spectra(self, spectra: tuple[Spectrum, ...]) -> History:
+        return replace(self, spectra=(self.spectra + spectra)[:_MOST_SPECTRA])

@@ -1,0 +1,65 @@
+"""What the benchmarks share: running a command in a process of its own, and printing a table."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+INSTANCES = Path(os.environ.get("SPARSEFR_INSTANCES", ROOT.parent / "shared" / "instances"))
+
+
+@dataclass
+class Run:
+    status: int  # negative when the process was stopped
+    stdout: str
+    seconds: float  # of the whole process, on the wall clock
+    megabytes: float  # peak resident memory
+
+    @property
+    def json(self):
+        """The JSON object that was printed, or an empty one."""
+        try:
+            return json.loads(self.stdout)
+        except ValueError:
+            return {}
+
+
+def run(*command, timeout=300):
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen([str(part) for part in command], stdout=output, cwd=ROOT)
+        timer = threading.Timer(timeout, process.kill)
+        timer.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        timer.cancel()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        return Run(process.returncode, output.read(), seconds, usage.ru_maxrss / 1024)
+
+
+def command(*arguments, timeout=300):
+    """`sparsefr ARGUMENTS --json`."""
+    return run(sys.executable, "-m", "sparsefr", *arguments, "--json", timeout=timeout)
+
+
+def table(name):
+    """The rows of a tab-separated file of the instances, as dictionaries."""
+    header, *lines = (line.split("\t") for line in (INSTANCES / name).read_text().splitlines())
+    return [dict(zip(header, line, strict=True)) for line in lines]
+
+
+def row(check, target, measured, met):
+    """Prints one line of the Markdown table of results."""
+    print(f"| {check} | {target} | {measured} | {'yes' if met else '**no**'} |", flush=True)
+
+
+def detail(text):
+    """Prints what stands behind a row, apart from the table."""
+    print(text, file=sys.stderr, flush=True)
