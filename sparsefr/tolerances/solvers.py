@@ -10,6 +10,9 @@ CLAIM_SLACK = 100.0
 # An outside solver's ray counts when its residual is this small beside its objective, both relative.
 RAY_CLAIM = 1e-5
 
+# Balancing multiplies no entry by more than this, so that rounding noise in the data stays negligible.
+MOST_BALANCING = 2.0**30
+
 # The weight of a free variable, beside that of a nonnegative one of its size. The proximal term then
 # disturbs the dual equations by mu over this, and the Schur complement loses this factor in condition.
 FREE_WEIGHT = 1e3
@@ -19,13 +22,24 @@ FREE_WEIGHT = 1e3
 LEAST_SHIFT = 1e-15
 MOST_SHIFT = 1e-4
 
-# A squared distance of a unit row from the span of others, below which rounding hides it.
-DEPENDENT_PIVOT = 1e-14
+# Unit rows are independent if all pivots of their Gram matrix exceed the first figure, which is well
+# above its rounding. Otherwise a QR decides, by a distance from the others' span of a few roundings.
+CLEAR_PIVOT = 1e-11
+DEPENDENT_ROW = 1e-13
+
+# A step that multiplies the primal residual by this was solved too badly to go on from.
+RESIDUAL_GROWTH = 100.0
 
 # A direction's error in A dx, beside the primal residual: refinement aims at the first figure, so that
 # a long step is not spoilt, and beyond the second a more accurate factorisation takes over.
 REFINED = 1e-3
 ACCURATE = 1e-2
+
+# The same for the equation of theta, beside the gap. Refinement mends it, but not the predictor's.
+THETA_DEFECT = 0.1
+
+# A correction that the earlier ones leave less of than this share is mostly rounding error.
+NEW_DIRECTION = 1e-8
 
 # The rounding error of A x for unit rows, relative to |x|. No refinement gets below it.
 ROUNDING = 1e-16

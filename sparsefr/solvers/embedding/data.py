@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.arrays import sedumi_offsets
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints, Sparse
+from sparsefr.solvers.embedding.balance import balancing_factors
 from sparsefr.solvers.embedding.cones.free import FreeScaling
 from sparsefr.solvers.embedding.cones.lorentz import LorentzScaling
 from sparsefr.solvers.embedding.cones.nonneg import NonnegScaling
@@ -37,7 +39,8 @@ class Batch(NamedTuple):
 class Data:
     """A, b, c over: free, nonnegative (with the blocks of order 1), Lorentz (none rotated), then the batches.
 
-    A PSD block is all its n*n entries. The problem's x is `x_unit * x`, and likewise y and s.
+    A PSD block is all its n*n entries. The problem's own point is
+    (x_unit * balance * x, y_unit * y, s_unit * s / balance).
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -45,7 +48,10 @@ class Data:
         self.rows = problem.rows
         self._lay_out()
         self.sparse, c = self._flattened(problem)
-        row_of = np.repeat(np.arange(self.rows), np.diff(self.sparse.indptr))
+        self.balance = self._flat_balance(*balancing_factors(problem))
+        self.sparse.data *= self.balance[self.sparse.indices]
+        c *= self.balance
+        row_of = entry_rows(self.sparse)
         self.row_norms = _row_norms(self.sparse, row_of)
         self.sparse.data /= self.row_norms[row_of]
         b = problem.b / self.row_norms
@@ -55,7 +61,7 @@ class Data:
         self.is_dense = self.rows * self.length <= max(_ALWAYS_DENSE, 4 * self.sparse.nnz)
         self.A = self.sparse.toarray() if self.is_dense else self.sparse
         self.transposed = self.A.T
-        self.free_columns = self.A[:, self.free] if cones.free else None
+        self.free_columns = self.A[:, self.free] if cones.free else np.zeros((self.rows, 0))
         self.start_norm = 1.0 + np.sqrt(cones.order)
         self.degree = cones.order - len(self.heads)
 
@@ -100,10 +106,20 @@ class Data:
         parts = np.repeat(A.data, copies), columns, ends[A.indptr]
         return sp.csr_array(parts, shape=(self.rows, self.length)), flat_c
 
+    def _flat_balance(self, vector: Floats, indices: Floats) -> Floats:
+        cones, balance = self.cones, np.ones(self.length)
+        balance[self._position[: cones.vector_size]] = vector
+        if indices.max(initial=1) > 1:
+            orders = np.diff(cones.psd_offsets)[cones.block_of]
+            starts = cones.psd_offsets[cones.block_of] + orders - np.cumsum(orders)
+            column = np.arange(orders.sum()) + np.repeat(starts, orders)
+            balance[self._position[cones.vector_size :]] = np.repeat(indices, orders) * indices[column]
+        return balance
+
     def first_scaling(self) -> ProductScaling:
         """The scaling at x = s = the identity."""
         parts: list[tuple[Scaling, slice]] = []
-        if self.free.stop:
+        if self.free.stop or not self.length:
             parts.append((FreeScaling(np.zeros(self.free.stop), 1.0, 1.0), self.free))
         if count := self.nonneg.stop - self.nonneg.start:
             parts.append((NonnegScaling(np.ones(count), np.ones(count)), self.nonneg))

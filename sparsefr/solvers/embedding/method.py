@@ -16,6 +16,7 @@ from sparsefr.solvers.embedding.normal import NormalEquations
 from sparsefr.solvers.embedding.progress import Progress
 from sparsefr.solvers.embedding.state import State
 from sparsefr.solvers.outcome import Outcome, Settings
+from sparsefr.tolerances import solvers as tolerances
 
 _log = logging.getLogger(__name__)
 _BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
@@ -28,15 +29,18 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     if shortage := memory_shortage(estimate(problem, "sparsefr").memory):
         return Outcome("failed", message=f"the interior-point method {shortage}")
     try:
-        return _follow_path(problem, settings)
+        with np.errstate(all="raise", under="ignore"):
+            data = Data(problem)
+            progress = Progress(problem, data, settings)
+        return _follow_path(data, progress)
+    except ArithmeticError:
+        return Outcome("failed", message="the data span more than floating point can hold")
     except MemoryError:
         return Outcome("failed", message="the interior-point method ran out of memory")
 
 
-def _follow_path(problem: Problem, settings: Settings) -> Outcome:
-    data = Data(problem)
-    normal, progress = NormalEquations(data), Progress(problem, data, settings)
-    scaling = data.first_scaling()
+def _follow_path(data: Data, progress: Progress) -> Outcome:
+    normal, scaling = NormalEquations(data), data.first_scaling()
     state = State(data, scaling.x, np.zeros(data.rows), scaling.v, 1.0, 1.0, 1.0)
     while not (status := progress.verdict(state)):
         try:
@@ -73,4 +77,8 @@ def _moved(
     tau, kappa = growth * state.tau, growth * state.kappa + length * direction.dkappa
     scaling = scaling.moved(growth, length * direction.dx, s, state.mu)
     mu = (float(scaling.v @ scaling.v) + tau * kappa) / (data.degree + 1)
-    return State(data, scaling.x, y, s, tau, kappa, mu), scaling
+    moved = State(data, scaling.x, y, s, tau, kappa, mu)
+    level = max(state.primal_norm, state.mu * data.start_norm, tolerances.ROUNDING * data.start_norm**2)
+    if moved.primal_norm > tolerances.RESIDUAL_GROWTH * level:
+        raise np.linalg.LinAlgError("the primal residual grows")
+    return moved, scaling

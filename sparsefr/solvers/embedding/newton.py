@@ -38,22 +38,34 @@ class Newton:
 
     def __init__(self, data: Data, state: State, scaling: ProductScaling, solve: Solver) -> None:
         self._data, self._state, self._scaling, self._solve = data, state, scaling, solve
-        self._dual = scaling.scale(state.dual)
-        self._dual_image = self._image(self._dual)
-        # A G v, which leaves out the free variables.
-        self._centre_image = state.Ax
-        if data.free.stop:
-            self._centre_image = state.Ax - data.free_columns @ state.x[data.free]
         self._gap = state.mu * (data.degree + 1)
-        self._centre_dual = float(self._dual @ scaling.v)
-        self._dual_square = float(self._dual @ self._dual)
-        self._residual_dy = solve(state.primal + self._dual_image)
-        self._centre_dy = solve(self._centre_image)
-        self._pairing = state.primal - self._dual_image
-        # The coefficient of theta is tau kappa plus a square.
-        coefficient = self._gap + 2 * self._centre_dual + self._dual_square
-        coefficient += float(self._pairing @ (self._residual_dy + 2 * self._centre_dy))
-        self._coefficient = max(coefficient, state.tau * state.kappa)
+        self._dual = scaling.scale(state.dual)
+        self._dual_square, self._dual_centre = float(self._dual @ self._dual), float(self._dual @ scaling.v)
+        dual_image = self._image(self._dual)
+        self._pairing = state.primal - dual_image
+        self._residual_dy = solve(state.primal + dual_image)
+        # A G v is A x without the free variables.
+        self._centre_dy = solve(state.Ax - data.free_columns @ state.x[data.free])
+        self._theta_dy = self._residual_dy + 2 * self._centre_dy
+        self._searched: list[tuple[Floats, Floats, Floats]] = []
+
+    def step(self) -> tuple[Direction, float, bool]:
+        """The combined direction, the length to go, and whether its equations were met well enough."""
+        state, scaling = self._state, self._scaling
+        affine = self._direction(1.0, None, 0.0)
+        theta = affine.theta
+        low, high = scaling.spectrum(affine.ds[None])  # dx + ds is a multiple of v, so this serves both
+        sigma = (1 - min(self._reach(affine, min(low, -1 - 2 * theta - high)), 0.999)) ** 2
+        shift = theta * scaling.v
+        q = scaling.centring(sigma * state.mu, affine.dx + shift, affine.ds + shift)
+        tau_target = sigma * state.mu - theta * state.tau * (affine.dkappa + theta * state.kappa)
+        direction, accurate = self._refined(self._direction(1 - sigma, q, tau_target))
+        if (defect := abs(self._defect(direction)) / self._gap) > tolerances.REFINED:
+            direction = self._with_theta_refined(direction)
+        reach = self._reach(direction, scaling.spectrum(np.array([direction.dx, direction.ds]))[0])
+        # A short step shows a bent path, and then the next one gains by keeping off the boundary.
+        length = min(1.0, reach * (0.8 + 0.19 * min(reach, 1.0) ** 2))
+        return direction, length, accurate and defect <= tolerances.THETA_DEFECT
 
     def _image(self, dx: Floats) -> Floats:
         return self._data.A @ self._scaling.unscale(dx)
@@ -62,34 +74,34 @@ class Newton:
         """The direction for dx + ds = q - v and tau dkappa + kappa dtau = tau_target - tau kappa."""
         state, v = self._state, self._scaling.v
         dy = eta * self._residual_dy + self._centre_dy
-        right = (eta - 1) * self._gap + tau_target - self._centre_dual - eta * self._dual_square
+        right = (eta - 1) * self._gap + tau_target - self._dual_centre - eta * self._dual_square
         if q is not None:
             dy -= self._solve(self._image(q))
             right += float(v @ q + self._dual @ q)
-        theta = (right - float(self._pairing @ dy)) / self._coefficient
-        dy += theta * (self._residual_dy + 2 * self._centre_dy)
-        gamma = eta + theta
-        ds = self._scaling.scale(gamma * state.dual - self._data.transposed @ dy)
-        dx = -(1 + 2 * theta) * v - ds
-        if q is not None:
-            dx += q
-        return Direction(theta, gamma, dx, dy, ds, tau_target / state.tau - (1 + 2 * theta) * state.kappa)
+        slope = self._gap + 2 * self._dual_centre + self._dual_square + float(self._pairing @ self._theta_dy)
+        theta = (right - float(self._pairing @ dy)) / max(slope, state.tau * state.kappa)
+        total = -(1 + 2 * theta) * v if q is None else q - (1 + 2 * theta) * v
+        dkappa = tau_target / state.tau - (1 + 2 * theta) * state.kappa
+        return self._completed(theta, eta + theta, dy + theta * self._theta_dy, total, dkappa)
 
-    def step(self) -> tuple[Direction, float, bool]:
-        """The combined direction, the length to go, and whether its equations were met well enough."""
-        state, scaling = self._state, self._scaling
-        affine = self._direction(1.0, None, 0.0)
-        theta = affine.theta
-        low, high = scaling.spectrum(affine.ds[None])
-        reach = self._reach(affine, min(low, -1 - 2 * theta - high))
-        sigma = (1 - min(reach, 0.999)) ** 2
-        shift = theta * scaling.v
-        q = scaling.centring(sigma * state.mu, affine.dx + shift, affine.ds + shift)
-        tau_target = sigma * state.mu - theta * state.tau * (affine.dkappa + theta * state.kappa)
-        direction, accurate = self._refined(self._direction(1 - sigma, q, tau_target))
-        reach = self._reach(direction, scaling.spectrum(np.array([direction.dx, direction.ds]))[0])
-        # A short step shows a bent path, and then the next one gains by keeping off the boundary.
-        return direction, min(1.0, reach * (0.8 + 0.19 * min(reach, 1.0) ** 2)), accurate
+    def _completed(self, theta: float, gamma: float, dy: Floats, total: Floats, dkappa: float) -> Direction:
+        ds = self._scaling.scale(gamma * self._state.dual - self._data.transposed @ dy)
+        return Direction(theta, gamma, total - ds, dy, ds, dkappa)
+
+    def _defect(self, direction: Direction) -> float:
+        """What the direction leaves of the equation for theta. It is linear in the direction."""
+        state, v, (_, gamma, dx, dy, ds, dkappa) = self._state, self._scaling.v, direction
+        return float(
+            state.primal @ dy - self._dual @ dx - v @ dx - v @ ds - state.tau * dkappa - gamma * self._gap
+        )
+
+    def _with_theta_refined(self, direction: Direction) -> Direction:
+        state = self._state
+        unit, _ = self._refined(
+            self._completed(1.0, 1.0, self._theta_dy, -2 * self._scaling.v, -2 * state.kappa)
+        )
+        change = -self._defect(direction) / max(self._defect(unit), state.tau * state.kappa)
+        return Direction._make(old + change * new for old, new in zip(direction, unit, strict=True))  # type: ignore[operator]
 
     def _reach(self, direction: Direction, least: float) -> float:
         """The length at which the boundary is met, given the least eigenvalue of dx and ds relative to v."""
@@ -97,28 +109,34 @@ class Newton:
         return -1 / min(rate, -1e-3)
 
     def _refined(self, direction: Direction) -> tuple[Direction, bool]:
-        """The direction after conjugate residuals on the equations that only the Schur solve enforces."""
-        data, state = self._data, self._state
-        dx, dy, ds = direction.dx, direction.dy, direction.ds
-        floor = tolerances.ROUNDING * norm(state.x)
-        level = max(state.primal_norm, 0.1 * state.mu)
-        residual = direction.gamma * state.primal - self._image(dx)
-        size = norm(residual)
-        basis: list[tuple[Floats, Floats, Floats]] = []
-        while size > max(tolerances.REFINED * level, floor) and len(basis) < _MOST_REFINEMENTS:
-            y = self._solve(residual)
-            x = self._scaling.scale(data.transposed @ y)
-            image = self._image(x)
-            for other_image, other_x, other_y in basis:
-                share = image @ other_image
-                image, x, y = image - share * other_image, x - share * other_x, y - share * other_y
-            if not (length := norm(image)):
+        """The direction after conjugate residuals on A dx, which only the normal equations enforce."""
+        state, (_, gamma, dx, dy, ds, _) = self._state, direction
+        floor, level = tolerances.ROUNDING * norm(state.x), max(state.primal_norm, 0.1 * state.mu)
+        residual = gamma * state.primal - self._image(dx)
+        size, known = norm(residual), len(self._searched)
+        for count in range(known + _MOST_REFINEMENTS):
+            if size <= max(tolerances.REFINED * level, floor):
                 break
-            basis.append((image / length, x / length, y / length))
-            share = (image @ residual) / length**2
+            if count >= known and not self._search(residual):
+                break
+            image, x, y = self._searched[count]
+            share = image @ residual
             dx, dy, ds, residual = dx + share * x, dy + share * y, ds - share * x, residual - share * image
             size, before = norm(residual), size
-            if size > 0.9 * before and len(basis) > 2:
+            if size > 0.9 * before and count >= known + 2:
                 break
-        accurate = size <= max(tolerances.ACCURATE * level, 10 * floor)
-        return direction._replace(dx=dx, dy=dy, ds=ds), accurate
+        return direction._replace(dx=dx, dy=dy, ds=ds), size <= max(tolerances.ACCURATE * level, 10 * floor)
+
+    def _search(self, residual: Floats) -> bool:
+        """Add a correction x = G'A'y whose image A G x is a unit vector at right angles to those before."""
+        y = self._solve(residual)
+        x = self._scaling.scale(self._data.transposed @ y)
+        image = self._image(x)
+        first = norm(image)
+        for other_image, other_x, other_y in self._searched:
+            share = image @ other_image
+            image, x, y = image - share * other_image, x - share * other_x, y - share * other_y
+        if (length := norm(image)) <= tolerances.NEW_DIRECTION * first:
+            return False
+        self._searched.append((image / length, x / length, y / length))
+        return True

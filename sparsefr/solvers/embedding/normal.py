@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
+import scipy.linalg as la
 from scipy.linalg import lapack
 
 from sparsefr.linalg.cholesky import Solver
-from sparsefr.model.types import Floats
+from sparsefr.model.types import Floats, Ints
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.cones.scaling import ProductScaling
 from sparsefr.solvers.embedding.data import Data
@@ -50,7 +51,7 @@ class NormalEquations:
     def sharpen(self) -> bool:
         """Whether there was a more accurate method to turn to."""
         data = self._data
-        if self._orthogonal:
+        if self._orthogonal or not data.sparse.nnz:
             return False
         height = len(data.triangle[0]) + data.rows
         affordable = self._schur is None or 2.0 * data.rows**2 * height <= _AFFORDABLE_FLOPS
@@ -89,20 +90,29 @@ class NormalEquations:
                 self._shift *= 30
 
     def _by_qr(self, rows: Floats) -> Solver:
-        norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        norms[norms == 0] = 1.0
-        stacked = np.hstack([rows, np.diag(self._qr_shifts * norms)])
-        return triangular_solver(np.asarray(np.linalg.qr(stacked.T, mode="r")))
+        """Dependent rows are left out, since their multipliers would be all rounding error."""
+        kept = self._independent_rows
+        rows = rows[kept]
+        shifts = tolerances.LEAST_SHIFT * np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        solve = triangular_solver(np.asarray(np.linalg.qr(np.hstack([rows, np.diag(shifts)]).T, mode="r")))
+
+        def solve_kept(rhs: Floats) -> Floats:
+            dy = np.zeros(len(rhs))
+            dy[kept] = solve(rhs[kept])
+            return dy
+
+        return solve_kept
 
     @cached_property
-    def _qr_shifts(self) -> Floats:
-        """Larger for the rows that depend on others, whose multipliers would otherwise be all rounding."""
+    def _independent_rows(self) -> Ints:
+        A = self._data.sparse
         gram = self._data.A @ self._data.transposed
-        gram = gram if self._data.is_dense else gram.toarray()
-        _, pivots, rank, _ = lapack.dpstrf(gram, tol=tolerances.DEPENDENT_PIVOT)
-        shifts = np.full(len(gram), tolerances.LEAST_SHIFT)
-        shifts[pivots[rank:] - 1] = np.sqrt(tolerances.DEPENDENT_PIVOT)
-        return shifts
+        pivots = lapack.dpstrf(gram if self._data.is_dense else gram.toarray(), tol=tolerances.CLEAR_PIVOT)[2]
+        if pivots == self._data.rows:
+            return np.arange(pivots)
+        triangle = np.linalg.qr(A[:, np.unique(A.indices)].toarray().T, mode="r")
+        R, order = la.qr(triangle, mode="r", pivoting=True, check_finite=False)
+        return np.sort(order[: np.count_nonzero(np.abs(R.diagonal()) > tolerances.DEPENDENT_ROW)])
 
 
 def _gram_is_cheap(data: Data) -> bool:

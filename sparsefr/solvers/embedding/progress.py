@@ -21,9 +21,9 @@ class Progress:
 
     def __init__(self, problem: Problem, data: Data, settings: Settings) -> None:
         self._data, self._settings = data, settings
-        self._b_size, self._c_size = (
-            1 + float(np.abs(part).max(initial=0)) for part in (problem.b, problem.c)
-        )
+        b_size, c_size = (1 + float(np.abs(part).max(initial=0)) for part in (problem.b, problem.c))
+        self._row_units = data.row_norms * (data.x_unit / b_size)
+        self._column_units = data.s_unit / c_size / data.balance
         self._recent: deque[State] = deque(maxlen=max(settings.history + 1, 2))
         self._best: tuple[State, ...] = ()
         self._least_error = self._least_level = self._error_to_beat = np.inf
@@ -87,10 +87,12 @@ class Progress:
         *history, iterate = map(self._iterate, states[-1 - self._settings.history :])
         return Outcome(status, iterate, self._iterations, tuple(history), message)
 
-    def _gap(self, state: State, unit: float) -> float:
+    def _gap(self, state: State, one: float) -> float:
         tau = state.tau
         product = state.mu * (self._data.degree + 1) / tau - state.kappa
-        return max(abs(state.cost - state.value), product) / (tau / unit + abs(state.cost) + abs(state.value))
+        return float(max(abs(state.cost - state.value), product)) / (
+            tau * one + abs(state.cost) + abs(state.value)
+        )
 
     def _scaled_errors(self, state: State) -> Errors:
         return Errors(
@@ -100,13 +102,16 @@ class Progress:
     def _errors(self, state: State) -> Errors:
         data = self._data
         return Errors(
-            norm(data.row_norms * state.primal) * data.x_unit / (state.tau * self._b_size),
-            state.dual_norm * data.s_unit / (state.tau * self._c_size),
-            self._gap(state, data.x_unit * data.s_unit),
+            norm(self._row_units * state.primal) / state.tau,
+            norm(self._column_units * state.dual) / state.tau,
+            self._gap(state, 1 / data.x_unit / data.s_unit),
         )
 
     def _iterate(self, state: State) -> Iterate:
         data = self._data
-        x, s = data.point(data.x_unit * state.x), data.point(data.s_unit * state.s)
+        x, s = (
+            data.point(data.x_unit * data.balance * state.x),
+            data.point(data.s_unit / data.balance * state.s),
+        )
         kappa = data.x_unit * data.s_unit * state.kappa
         return Iterate(x, data.y_unit * state.y, s, state.tau, kappa, state.mu, self._errors(state))

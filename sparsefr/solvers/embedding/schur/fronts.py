@@ -23,7 +23,7 @@ _Factor = list[tuple[slice, Ints, Floats, Floats]]
 
 
 class FrontStorage:
-    """The lower triangle of a front is three matrices by columns: pivots, below them, and what is passed on."""
+    """A front's lower triangle is three matrices by columns: pivots, below them, and what it passes on."""
 
     def __init__(self, members: list[Ints], tree: FrontTree) -> None:
         self._tree, self._rows = tree, len(tree.position)
