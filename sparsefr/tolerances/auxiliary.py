@@ -6,6 +6,9 @@ ROUNDING = 2.3e-16
 # The solver's tolerance. Eigenvalues that fall like its fourth root still show a gap of 300.
 ACCURACY = 1e-10
 
+# On a tilted face the solver stops earlier, but no earlier than this: further on it resolves the tilt.
+ROUGH_ACCURACY = 1e-7
+
 # Rows are dependent where a singular value is below this many times the error of the data.
 DEPENDENT_OVER_ERROR = 200.0
 
@@ -47,6 +50,9 @@ LEAST_DAMPING = 1e-9
 # The tilt that is given to a face to see whether the equations bring it back.
 PROBE = 1e-5
 
+# Rounding errors are not spread at random, so a face's response to random ones is taken this many times.
+TILT_SAFETY = 4.0
+
 # A face that comes back to within this is pinned. One that is held only by second-order terms stays
 # off by about 1e-8, the root of the rounding error.
 PINNED = 1e-10
@@ -56,9 +62,10 @@ PINNED = 1e-10
 EIGENVALUE_OVER_TILT = 300.0
 
 # On a face, rows are dependent below the larger of this and EIGENVALUE_OVER_TILT times its tilt,
-# but never above MOST_VANISHING: what is dropped wrongly fails in polishing.
+# but not above the first of VANISHING. Each of those is tried on a loose face, to find the dependence
+# that would pin it. What is dropped wrongly fails in polishing.
 LEAST_VANISHING = 1e-9
-MOST_VANISHING = 1e-4
+VANISHING = (1e-5, 3e-3)
 
 # The screen passes a clique once a point has this eigenvalue, where the identity has 1. The ridge lets
 # its rows be dependent.

@@ -30,7 +30,7 @@ def made_exact(
     """
     face = certificate.face
     assert face is not None
-    if np.any(face.lorentz == 1) or not _has_few_bits(problem, certificate):
+    if np.any(face.lorentz == 1):
         return []
     error = min(
         tolerances.ROUNDING_OVER_ERROR * max(face.error, tolerances.ROUNDING), tolerances.MOST_ROUNDING
@@ -40,8 +40,8 @@ def made_exact(
     return _dual(problem, certificate, face, error, infeasible)
 
 
-def _has_few_bits(problem: Problem, certificate: PrimalCertificate | DualCertificate) -> bool:
-    A = problem.A[np.flatnonzero(certificate.y)] if isinstance(certificate, PrimalCertificate) else problem.A
+def has_few_bits(A: Sparse) -> bool:
+    """Whether the entries are short binary fractions, as integer data are and computed data are not."""
     return bool(np.all(np.abs(A.data) < 2.0**_MOST_BITS * last_bits(A.data)))
 
 

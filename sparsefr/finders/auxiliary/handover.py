@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.chordal.basis import local_basis
 from sparsefr.errors import VerificationError
 from sparsefr.faces import lorentz
-from sparsefr.faces.basis import face_basis
+from sparsefr.faces.basis import complement, face_basis
 from sparsefr.faces.check import check
 from sparsefr.faces.congruence import with_objective
 from sparsefr.faces.restrict import restrict
-from sparsefr.finders.auxiliary.exact import made_exact
+from sparsefr.finders.auxiliary.exact import has_few_bits, made_exact
 from sparsefr.finders.auxiliary.piece import Answer, Round, plain_rotation
+from sparsefr.finders.exposure import lorentz_faces
 from sparsefr.finders.search import Finding, Search
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
@@ -85,11 +87,18 @@ class _Chain:
         )
 
     def exact(self, rounds: list[Round]) -> Certificate | None:
-        if self.problem.origin.noise:
+        used = np.concatenate(
+            [entry.rows if entry.y is None else entry.rows[_cleaned(entry.y, 1.0) != 0] for entry in rounds]
+        )
+        if self.problem.origin.noise or not has_few_bits(self.problem.A[np.unique(used[used >= 0])]):
             return None
         error = max(entry.error for entry in rounds)
         with suppress(np.linalg.LinAlgError, MemoryError):
-            approximate = self._certificate(rounds, replace(self._face(rounds, error), error=error), error)
+            approximate = self._certificate(
+                rounds,
+                replace(self._face(rounds, error, min(error, tolerances.PINNED), local=False), error=error),
+                error,
+            )
             for exact in made_exact(self.problem, approximate, bool(rounds[0].gain)):
                 with suppress(VerificationError):
                     check(self.problem, exact)
@@ -99,12 +108,20 @@ class _Chain:
     def extend(self, rounds: list[Round], error: float) -> list[Certificate]:
         """The sum of these rounds as a checked certificate; none if earlier rounds already did its work."""
         self._advance()
-        face = None if rounds[0].gain else self._face(rounds, error)
+        try:
+            return self._checked(rounds, error, min(error, tolerances.PINNED))
+        except (VerificationError, np.linalg.LinAlgError):
+            # Small entries that were taken for noise may be real, or the certificate may share them.
+            return self._checked(rounds, error, 0.0)
+
+    def _checked(self, rounds: list[Round], error: float, noise: float) -> list[Certificate]:
+        face = None if rounds[0].gain else self._face(rounds, error, noise)
         if face is not None and face.order == self.problem.cones.order:
             return []
-        self.pending = self._certificate(rounds, face, error)
-        check(self.problem, self.pending, self.search.regularize)
-        return [self.pending]
+        certificate = self._certificate(rounds, face, error, rebuilt=noise > 0)
+        check(self.problem, certificate, self.search.regularize)
+        self.pending = certificate
+        return [certificate]
 
     def _advance(self) -> None:
         if self.pending is None or (face := self.pending.face) is None:
@@ -131,20 +148,18 @@ class _Chain:
         total = total / self.scaling.vector if self.side == "primal" else total * self.scaling.vector
         return self.conic.T @ total
 
-    def _face(self, rounds: list[Round], error: float) -> Face:
+    def _face(self, rounds: list[Round], error: float, noise: float, local: bool = True) -> Face:
+        """Entries within `noise` of zero go. With `local`, V need not be an echelon basis, and keeps cliques small."""
         cones = self.problem.cones
-        nonneg, tail = np.split(self._vector(rounds, [entry.exposing for entry in rounds]), [cones.nonneg])
-        sizes = lorentz.norms(cones, tail)
-        # What is exposed in a Lorentz cone is nothing, a ray, or the axis.
-        ranks = np.where(sizes == 0, 2, np.where(lorentz.least_eigenvalues(cones, tail) < sizes / 2, 1, 0))
-        cone = lorentz.cone_of(cones)
-        rays = lorentz.reflected(cones, tail) / np.where(ranks == 1, sizes, np.inf)[cone]
+        exposing = self._vector(rounds, [entry.exposing for entry in rounds])
+        nonneg = exposing[: cones.nonneg]
+        ranks, rays = lorentz_faces(cones, np.concatenate([np.zeros(cones.free), exposing]))
         rays = _cleaned(rays, error)
-        V, kept = self._basis(rounds, error)
+        V, kept = self._basis(rounds, noise, local)
         exactly = V.nnz == len(kept) and not rays.any()
         return Face(nonneg == 0, ranks, rays, V, kept, 0.0 if exactly else max(error, tolerances.ROUNDING))
 
-    def _basis(self, rounds: list[Round], error: float) -> tuple[Sparse, Ints]:
+    def _basis(self, rounds: list[Round], noise: float, local: bool) -> tuple[Sparse, Ints]:
         batches = [batch for entry in rounds for batch in entry.null]
         lengths = [np.full(len(entries), entries.shape[1]) for _, entries in batches]
         indptr = np.cumsum(np.concatenate([[0], *lengths]))
@@ -152,16 +167,21 @@ class _Chain:
         null = sp.csr_array((values, columns.astype(np.int64), indptr), (len(indptr) - 1, self.V.shape[0]))
         first_scale = self.scaling.indices if self.side == "primal" else 1 / self.scaling.indices
         null = null @ sparse.scaled(self.V, 1 / first_scale, self.index_scale)
-        noise = min(max(error, tolerances.ROUNDING), tolerances.PINNED)
+        noise = max(noise, tolerances.ROUNDING)
         null = sparse.only(null, np.abs(null.data) > tolerances.NOISE_OVER_ERROR * noise)
         null = null[sparse.row_maxima(null) > tolerances.LEAST_EIGENVALUE]
         problem = self.problem
         degrees = np.bincount(np.append(problem.i, problem.j), minlength=null.shape[1]).astype(np.float64)
         V, kept = face_basis(null, self.side, noise, degrees)
         V = sparse.only(V, np.abs(V.data) > tolerances.NOISE_OVER_ERROR * noise)
+        if self.side == "primal" and local:
+            V = local_basis(problem, null, V, noise)
         return sparse.scaled(V, self.index_scale, 1 / self.index_scale[kept]), kept
 
-    def _certificate(self, rounds: list[Round], face: Face | None, error: float) -> Certificate:
+    def _certificate(
+        self, rounds: list[Round], face: Face | None, error: float, rebuilt: bool = False
+    ) -> Certificate:
+        """With `rebuilt`, a dual certificate is given the face's own zeros."""
         scaling, problem = self.scaling, self.problem
         if self.side == "primal":
             parts = [_cleaned(entry.y, error) for entry in rounds if entry.y is not None]
@@ -170,6 +190,9 @@ class _Chain:
         i, j, values = map(np.concatenate, zip(*(e.matrix for e in rounds if e.matrix), strict=True))
         X = sp.csr_array((_cleaned(values, error, 1.0), (i, j)), shape=(len(scaling.indices),) * 2)
         X = self.V.T @ sparse.scaled(X, scaling.indices, scaling.indices) @ self.V
+        if face is not None and rebuilt:
+            U = complement(face)
+            X = U @ X[face.dropped][:, face.dropped] @ U.T
         X = sp.csr_array((X + X.T) / 2)
         conic = self._vector(rounds, [_cleaned(entry.vector, error, 1.0) for entry in rounds])
         vector = np.concatenate([np.zeros(problem.cones.free), conic])

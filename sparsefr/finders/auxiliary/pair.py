@@ -48,7 +48,7 @@ def maximum_rank_pair(rows: Rows, search: Search) -> Pair:
     if obvious := settled(Pair(space.identity, space.identity)):
         return obvious
     settings = Settings(
-        tolerance=tolerances.ACCURACY,
+        tolerance=float(np.clip(rows.noise / 100, tolerances.ACCURACY, tolerances.ROUGH_ACCURACY)),
         deadline=search.deadline,
         callback=lambda iterate: settled(pair_of(iterate)) is not None,
     )

@@ -15,9 +15,9 @@ import scipy.sparse as sp
 
 from sparsefr.chordal.tree import CliqueTree
 from sparsefr.finders.auxiliary.completion import largest_completion
-from sparsefr.finders.auxiliary.rounds import TAU, Verdict, reduce_system
+from sparsefr.finders.auxiliary.rounds import Verdict, reduce_system
 from sparsefr.finders.auxiliary.space import Space
-from sparsefr.finders.auxiliary.staircase import Staircase
+from sparsefr.finders.auxiliary.staircase import TAU, Staircase
 from sparsefr.finders.auxiliary.subspace import Rows, Undecided, row_space
 from sparsefr.finders.search import Search, Spectrum
 from sparsefr.linalg import sparse

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse.linalg as sla
 
-from sparsefr.finders.auxiliary.staircase import Staircase
+from sparsefr.finders.auxiliary.staircase import Block, Staircase
 from sparsefr.finders.auxiliary.subspace import DenseRows, Rows, Undecided
 from sparsefr.finders.search import Search
 from sparsefr.model import Floats, Side
@@ -35,11 +35,13 @@ class Linearised:
         self._in_rows = ((np.arange(len(stairs.members)) < stairs.rounds) == (side == "primal"))[:, None]
         self._turning = np.flatnonzero(stairs.level[space.first] != stairs.level[space.second])
         self._entries = np.flatnonzero(stairs.allowed)
-        # Shrinking a member to nothing would remove its residual too, so its trace is held.
-        traces = stairs.own * space.identity
+        # Shrinking a member to nothing would remove its residual too, so its trace is held, or its length.
+        traces = np.vstack([stairs.own * space.identity, stairs.members[stairs.definite :]])
         self._traces = traces / np.linalg.norm(traces, axis=1, keepdims=True)
         self.residual = self._off_subspace(stairs.ambient)
         self.norm = float(np.linalg.norm(self.residual))
+        allowed = min(tolerances.RESIDUAL_OVER_ERROR * rows.error, tolerances.MOST_RESIDUAL)
+        self.converged = self.norm <= max(allowed * np.sqrt(len(traces)), search.regularize)
         self.shape = stairs.members.size + len(traces), len(self._turning) + len(self._entries)
         self.regular = stairs.rounds == 1 and stairs.complementary
 
@@ -98,52 +100,64 @@ class Linearised:
     def moved(self, step: Floats) -> Staircase:
         stairs = self.stairs
         frame = self._space.turned(stairs.frame, self.angles(step))
-        members = stairs.ambient + self._changes(step)[1]
-        return Staircase.fitted(self._space, frame, stairs.level, members, stairs.rounds)
+        return stairs.fitted(frame, stairs.ambient + self._changes(step)[1])
 
+    @cached_property
     def tilts(self) -> Floats:
         """For each round, how far the face after it could turn without the residual showing it.
 
-        It is the response to random errors of the residual's size, plus what stays of a random tilt.
+        It is the response to random errors in the data, plus what stays of a random tilt.
         """
         stairs, rng = self.stairs, np.random.default_rng(0)
         if not len(self._turning):
             return np.zeros(stairs.rounds)
-        errors = self._off_subspace(rng.standard_normal(stairs.members.shape))
-        size = max(self.norm, tolerances.ROUNDING + self._rows.noise)
-        errors *= size / max(np.linalg.norm(errors), 1.0)
-        push, accuracy = np.zeros(self.shape[1]), 1e-3
+        errors, push, accuracy = self._random_errors(rng), np.zeros(self.shape[1]), 1e-2
         if not self.regular:
-            angles = rng.standard_normal(len(self._turning))
+            angles, size = rng.standard_normal(len(self._turning)), float(np.linalg.norm(errors))
             push[: len(angles)] = tolerances.PROBE * self._lever * angles
             errors += self.apply(push)[: errors.size].reshape(errors.shape)
-            accuracy = size / np.linalg.norm(errors).clip(size * 1e3)
+            accuracy = max(size, tolerances.ROUNDING) / max(float(np.linalg.norm(errors)), tolerances.PROBE)
         squares = self.angles(push + self.step(errors, tolerances.LEAST_DAMPING, accuracy)) ** 2
-        space = self._space
-        later = np.maximum(stairs.level[space.first], stairs.level[space.second])
-        across = [(stairs.earlier_level <= round_) & (later > round_) for round_ in range(stairs.rounds)]
+        across = [
+            stairs.coordinates_of(Block(done)) & ~stairs.coordinates_of(Block(done, done))
+            for done in range(1, stairs.rounds + 1)
+        ]
         return np.sqrt([squares[coordinates].sum() for coordinates in across])
 
+    def _random_errors(self, rng: np.random.Generator) -> Floats:
+        """Distances like the residual's, and like those that an error in each row would give the members."""
+        rows, shape = self._rows, self.stairs.members.shape
+        errors = self._off_subspace(rng.standard_normal(shape))
+        errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True), 1.0)
+        data_error = tolerances.TILT_SAFETY * tolerances.ROUNDING + rows.noise
+        for error, member, in_rows in zip(errors, self.stairs.ambient, self._in_rows[:, 0], strict=True):
+            if in_rows:
+                error *= max(data_error * float(np.linalg.norm(rows.multipliers(member))), self.norm)
+            else:
+                misses = rng.standard_normal(rows.M.shape[0]) / np.sqrt(max(shape[1], rows.M.shape[0]))
+                error[:] = max(data_error, self.norm) * error + data_error * rows.least_norm(misses)
+        return errors
 
-def polished(stairs: Staircase, rows: Rows, side: Side, search: Search) -> Linearised | None:
-    """The staircase with its members in their subspaces, or None if it does not get there as it is.
 
-    A member whose least eigenvalue shrinks on the way was given too high a rank.
+def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: Search) -> Linearised | None:
+    """The staircase as near its subspaces as it gets.
+
+    None if a member's least eigenvalue falls to its floor: then it was given too high a rank.
     """
-    allowed = min(tolerances.RESIDUAL_OVER_ERROR * rows.error, tolerances.MOST_RESIDUAL)
-    allowed = max(allowed * np.sqrt(len(stairs.members)), search.regularize)
-    floor = stairs.least_eigenvalues() / tolerances.MOST_SHRINKAGE
+    if not np.all(floor > 0):
+        return None
     best = current = Linearised(stairs, rows, side, search)
     idle = 0
     for _ in range(_MOST_STEPS):
-        if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.norm <= allowed else _PATIENCE):
+        if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.converged else _PATIENCE):
             break
         damping = max(current.norm, tolerances.LEAST_DAMPING)
         accuracy = np.clip(tolerances.ROUNDING / current.norm, 1e-6, 0.1)
         stairs = current.moved(current.step(current.residual, damping, accuracy))
-        if not np.all(stairs.least_eigenvalues() > floor):
+        if not np.all(stairs.least_eigenvalues > floor):
             return None
         current = Linearised(stairs, rows, side, search)
         idle = 0 if current.norm < 0.7 * best.norm else idle + 1
-        best = min(best, current, key=lambda system: system.norm)
-    return best if best.norm <= allowed and np.all(floor > 0) else None
+        if current.norm < best.norm:
+            best = current
+    return best

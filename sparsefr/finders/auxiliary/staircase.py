@@ -1,9 +1,10 @@
-"""A chain of certificates, and perhaps a point, written in one frame."""
+"""A chain of certificates, with points that hold its faces in place, written in one frame."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,23 @@ from sparsefr.finders.auxiliary.space import Frame, Space
 from sparsefr.model import Floats, Ints, Mask
 
 OPEN = 1 << 30  # the level of a slot that neither a certificate nor the point has claimed
+TAU = 0  # the slot and the coordinate that stand for b or c
+
+
+class Block(NamedTuple):
+    """The coordinates that join one of the first `short` levels to one of the first `long`."""
+
+    short: int
+    long: int = OPEN + 1
 
 
 @dataclass(frozen=True, eq=False)
 class Staircase:
-    """Member t is definite on the slots of level t. The first `rounds` members are certificates.
+    """The members are `rounds` certificates, then perhaps a point, then witnesses.
 
-    A certificate is free wherever a slot of an earlier level takes part, and zero elsewhere. The last
-    member may be a point, which is zero outside its level.
+    Certificate t is definite on the slots of level t, free wherever a slot of an earlier level takes part,
+    and zero elsewhere. The point is definite on the next level and zero elsewhere. A witness lies in the
+    points' subspace and vanishes on a block, but need not lie in the cone.
     """
 
     space: Space
@@ -26,26 +36,35 @@ class Staircase:
     level: Ints
     members: Floats  # their coordinates in the frame
     rounds: int
+    witnessed: tuple[Block, ...] = ()  # where each witness vanishes
 
-    @classmethod
-    def fitted(cls, space: Space, frame: Frame, level: Ints, members: Floats, rounds: int) -> Staircase:
-        """From members in the space's own coordinates, less what the pattern forbids."""
-        shape = cls(space, frame, level, members, rounds)
-        return cls(space, frame, level, space.into(frame, members) * shape.allowed, rounds)
+    def fitted(self, frame: Frame, members: Floats) -> Staircase:
+        """This pattern in another frame, holding what it allows of members in the space's own coordinates."""
+        return replace(self, frame=frame, members=self.space.into(frame, members) * self.allowed)
+
+    def with_witness(self, witness: Floats, block: Block) -> Staircase:
+        """With one more witness, given in the frame."""
+        members = np.vstack([self.members, witness / np.linalg.norm(witness)])
+        return replace(self, members=members, witnessed=(*self.witnessed, block))
 
     @property
-    def has_point(self) -> bool:
-        return len(self.members) > self.rounds
+    def definite(self) -> int:
+        """The number of members that are not witnesses."""
+        return len(self.members) - len(self.witnessed)
 
     @property
     def complementary(self) -> bool:
-        """Whether the point is interior to the face that the certificates leave."""
-        return self.has_point and not np.any(self.level == OPEN)
+        """Whether there is a point, and it is interior to the face that the certificates leave."""
+        return self.definite > self.rounds and not np.any(self.level == OPEN)
+
+    @property
+    def infeasible(self) -> bool:
+        return bool(self.level[TAU] < self.rounds)
 
     @cached_property
     def own(self) -> Mask:
-        """For each member, the coordinates within its level."""
-        number = np.arange(len(self.members))[:, None]
+        """For each certificate and the point, the coordinates within its level."""
+        number = np.arange(self.definite)[:, None]
         return (self.level[self.space.first] == number) & (self.level[self.space.second] == number)
 
     @cached_property
@@ -56,17 +75,22 @@ class Staircase:
     @cached_property
     def allowed(self) -> Mask:
         """For each member, the coordinates that may be nonzero."""
-        number = np.arange(len(self.members))[:, None]
-        return self.own | ((self.earlier_level < number) & (number < self.rounds))
+        number = np.arange(self.definite)[:, None]
+        steps = self.own | ((self.earlier_level < number) & (number < self.rounds))
+        return np.vstack([steps, *(~self.coordinates_of(block) for block in self.witnessed)])
+
+    def coordinates_of(self, block: Block) -> Mask:
+        later_level = np.maximum(self.level[self.space.first], self.level[self.space.second])
+        return (self.earlier_level < block.short) & (later_level < block.long)
 
     @cached_property
     def ambient(self) -> Floats:
         """The members in the space's own coordinates."""
         return self.space.out_of(self.frame, self.members)
 
+    @cached_property
     def least_eigenvalues(self) -> Floats:
-        """Of each member on its own level."""
-        number = np.arange(len(self.members))[:, None]
-        large = np.linalg.norm(self.members, axis=1, keepdims=True)
-        padded = self.members * self.own + large * self.space.identity * ~self.own[number[:, 0]]
-        return self.space.eigenvalues(padded).min(axis=1)
+        """Of each certificate and the point on its own level, over its norm."""
+        members = self.members[: self.definite]
+        members = members / np.linalg.norm(members, axis=1, keepdims=True)
+        return self.space.eigenvalues(np.where(self.own, members, self.space.identity)).min(axis=1)

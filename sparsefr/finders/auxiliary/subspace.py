@@ -99,6 +99,10 @@ class SparseRows:
         y[self._independent] = self._span.multipliers(x)
         return y
 
+    def least_norm(self, rhs: Floats) -> Floats:
+        """The shortest x that meets the independent ones of the equations M x = rhs."""
+        return self._span.least_norm(rhs[self._independent])
+
     def solver_rows(self) -> Sparse:
         """Independent rows with this span."""
         return self._rows
