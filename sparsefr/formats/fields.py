@@ -45,6 +45,15 @@ def compressed_columns(value: Floats, row: Ints, starts: Ints, shape: tuple[int,
     return sp.csc_array((value, row, starts), shape=shape)
 
 
+def matrix(name: str, value: Any) -> Any:
+    """A dense or sparse real array with two dimensions."""
+    if getattr(value, "ndim", 0) != 2:
+        raise InputError(f"{name} must be a matrix of numbers")
+    if value.dtype.kind == "c":
+        raise InputError(f"{name} is complex, and only real data are supported")
+    return value
+
+
 def dense(name: str, value: Any) -> Any:
     """A dense array, empty if the field is absent."""
     if is_empty(value):

@@ -108,9 +108,7 @@ def _orders(bardim: Any) -> Ints:
 
 def _linear_part(prob: Struct) -> tuple[int, int, VectorEntries]:
     """The numbers of rows and of scalar variables, and the entries of a and c."""
-    a, c = prob.get("a", np.zeros((0, 0))), fields.vector("c", prob.get("c"))
-    if np.ndim(a) != 2:
-        raise InputError("a must be a matrix of numbers")
+    a, c = fields.matrix("a", prob.get("a", np.zeros((0, 0)))), fields.vector("c", prob.get("c"))
 
     def longest(*names: str) -> int:
         return max(np.size(fields.dense(name, prob.get(name))) for name in names)

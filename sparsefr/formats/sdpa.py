@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from itertools import takewhile
 from typing import IO
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from sparsefr import limits
 from sparsefr.errors import InputError
 from sparsefr.formats.sdpa_blocks import Blocks
-from sparsefr.formats.text import Text, comma_hint, write_line, write_table
+from sparsefr.formats.text import Text, comma_hint, is_number, write_line, write_table
 from sparsefr.model import OBJECTIVE, Floats, Origin, Problem, assemble
 
 log = logging.getLogger(__name__)
@@ -19,8 +20,8 @@ log = logging.getLogger(__name__)
 SEPARATORS = b",(){}"
 # A mark glued to a number, as in 2*3, starts no comment: dropping the rest would misread it.
 _COMMENT = re.compile(rb'["*#%](?<![^\s)}]["*#%])[^\n]*')
-_SECTION = re.compile(rb"\*(INTEGER\b|RANK1\b|[ \t]*(?i:INTEGER|RANK1)\s*\n\s*\*[ \t]*\d+[ \t]*$)", re.M)
-_LABEL = re.compile(rb"=.*|(?<=\s)(?!np\.|numpy\.|(?i:nan|inf))[A-Za-z]{2}.*")
+# SCIP-SDP goes by the start of the line. Other spellings count if a list of variables follows.
+_SECTION = re.compile(rb"\*(INTEGER|RANK1|[ \t]*(?i:INTEGER|RANK1)\S*\s+\*[ \t]*\d+[ \t]*$)", re.M)
 _MANY_EMPTY = 3
 
 
@@ -55,28 +56,31 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     write_table(stream, row - OBJECTIVE, block, i, j, np.where(row == OBJECTIVE, -value, value))
 
 
-def _header_fields(text: Text, what: str) -> tuple[list[bytes], str]:
-    """The fields of the next line, without a label such as "= mDIM"; and a hint, should there be too many."""
-    line = _LABEL.sub(b"", text.line(what))
-    return text.fields(line), comma_hint(line)
+def _header_line(text: Text, wanted: int, what: str) -> tuple[list[float], str]:
+    """The numbers of the next line, without a label after "=" or after the last wanted one; and a hint."""
+    line = text.line(what).partition(b"=")[0]
+    fields = text.fields(line)
+    extra = takewhile(is_number, fields[wanted:])
+    return text.numbers([*fields[:wanted], *extra], what), comma_hint(line)
 
 
 def _count(text: Text, what: str, limit: str) -> int:
-    fields, _ = _header_fields(text, what)
-    if len(fields) != 1:
-        text.numbers(fields, what)
-        raise text.error(f"{what} must stand alone on its line, and there are {len(fields)} numbers")
-    return text.count(fields[0], what, limit)
+    values, _ = _header_line(text, 1, what)
+    if len(values) != 1:
+        raise text.error(f"expected {what} alone, found {len(values)} numbers")
+    return text.size(values[0], what, limit)
 
 
 def _list(text: Text, length: int, name: str) -> Floats:
     """A list of numbers that may run over several lines, and ends where a line ends."""
     values: list[float] = []
     while len(values) < length:
-        fields, hint = _header_fields(text, f"all {length} {name} are given")
-        if values and len(values) + len(fields) > length and not hint:
+        if text.peek() is None:
+            raise InputError(f"the file ends after {len(values)} of {length} {name}: it is truncated")
+        line, hint = _header_line(text, length - len(values), f"the {name}")
+        if values and len(values) + len(line) > length and not hint:
             raise text.error(f"the header promises {length} {name}, and only {len(values)} precede this line")
-        values += text.numbers(fields, f"the {name}")
+        values += line
         if len(values) > length:
             raise text.error(f"the header promises {length} {name}, and there are {len(values)}{hint}")
     return np.array(values)

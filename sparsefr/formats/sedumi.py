@@ -78,9 +78,7 @@ def _cones(K: Struct) -> tuple[Cones, Ints]:
 def _constraints(variables: Struct, rows: int, length: int) -> tuple[int, VectorEntries]:
     """The number of rows and the entries of A, whichever way it lies. With `rows` = 0, b does not say."""
     name = "At" if fields.is_empty(variables.get("A")) and "At" in variables else "A"
-    A = _required(variables, name)
-    if np.ndim(A) != 2:
-        raise InputError(f"{name} must be a matrix of numbers")
+    A = fields.matrix(name, _required(variables, name))
     if A.shape == (0, 0) and not rows * length:
         return rows, matrix_entries(name, np.zeros(0), (rows, length))
     for matrix in (A, A.T) if name == "A" else (A.T, A):
@@ -95,9 +93,7 @@ def _constraints(variables: Struct, rows: int, length: int) -> tuple[int, Vector
 
 def _objective(c: Any, length: int) -> VectorEntries:
     """The entries of c, which is a row, a column, a square matrix, empty, or the number 0."""
-    c = np.zeros((0, 0)) if fields.is_empty(c) else c
-    if np.ndim(c) != 2:
-        raise InputError("c must be a vector of numbers")
+    c = np.zeros((0, 0)) if fields.is_empty(c) else fields.matrix("c", c)
     row, column, value = matrix_entries("c", c, c.shape)
     size = math.prod(c.shape)
     fits = size == length and (1 in c.shape or c.shape[0] == c.shape[1])

@@ -7,6 +7,7 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import IO
@@ -71,9 +72,13 @@ def quoted(field: bytes) -> str:
     return repr(field[:40].decode(errors="replace") + ("..." if len(field) > 40 else ""))
 
 
+def is_number(field: bytes) -> bool:
+    return bool(_NUMBER.fullmatch(field))
+
+
 def number(field: bytes) -> float:
     """A finite number, in C's or Fortran's spelling."""
-    value = float(field.lower().replace(b"d", b"e")) if _NUMBER.fullmatch(field) else None
+    value = float(field.lower().replace(b"d", b"e")) if is_number(field) else None
     if value is not None and math.isfinite(value):
         return value
     if value is not None or re.match(rb"(?i)[+-]?(1\.#)?(nan|inf|ind)(inity|\b)", field):
@@ -111,6 +116,10 @@ class Text:
 
     def numbers(self, fields: list[bytes], what: str) -> list[float]:
         """The fields of the line read last, as numbers."""
+        if not b"".join(fields).translate(None, _PLAIN):
+            with suppress(ValueError):
+                if math.isfinite(sum(values := list(map(float, fields)))):
+                    return values
         try:
             return [number(field) for field in fields]
         except InputError as error:
@@ -118,7 +127,9 @@ class Text:
 
     def count(self, field: bytes, what: str, limit: str) -> int:
         """A field of the line read last, as a size within the limit of that name."""
-        (value,) = self.numbers([field], what)
+        return self.size(self.numbers([field], what)[0], what, limit)
+
+    def size(self, value: float, what: str, limit: str) -> int:
         if value < 0 or not value.is_integer():
             raise self.error(f"{what} must be a whole number and not negative, and it is {value:g}")
         try:

@@ -1,10 +1,13 @@
 """Small problems with known answers, and solvers that share nothing with the readers and writers."""
 
+import io
+import re
 import subprocess
 
 import clarabel
 import numpy as np
 import pytest
+import scipy.io
 import scipy.sparse as sp
 
 from sparsefr.errors import InputError
@@ -77,6 +80,62 @@ DCOORD
 0 1 0 1.0
 """
 CBF_DATA = (np.array([[-0.5, -1, 0, 0, 0], [0, 0, 0, 0, -1]]), np.array([-1, -1]), np.array([-1, 0, 1, 1, 0]))
+SEDUMI_DATA = (
+    np.array([[1.0, 0, 2, 2, 0], [0, 3, 0, 0, -4]]),
+    np.array([5.0, 6]),
+    np.array([1.0, 2, 0, 0, 3]),
+)
+SEDUMI = {**dict(zip("Abc", SEDUMI_DATA, strict=True)), "K": {"l": 1.0, "s": 2.0}}
+OCTAVE = """\
+# Created by Octave 8.4.0
+# name: title
+# type: string
+# elements: 1
+# length: 4
+test
+
+# name: A
+# type: sparse matrix
+# nnz: 5
+# rows: 2
+# columns: 5
+1 1 1
+2 2 3
+1 3 2
+1 4 2
+2 5 -4
+
+# name: K
+# type: scalar struct
+# ndims: 2
+ 1 1
+# length: 3
+# name: l
+# type: scalar
+1
+
+# name: q
+# type: null_matrix
+# rows: 0
+# columns: 0
+
+# name: s
+# type: int32 matrix
+# ndims: 2
+ 1 1
+  2
+
+# name: b
+# type: double_range
+# base, limit, increment
+5 6 1
+
+# name: c
+# type: matrix
+# rows: 1
+# columns: 5
+ 1 2 0 0 3
+"""
 MIXED = Cones(free=2, nonneg=3, soc=[2, 3, 5], rsoc=[2, 4], psd=[3, 1, 2])
 
 
@@ -91,13 +150,18 @@ def assert_data(problem, expected):
         np.testing.assert_array_equal(found, wanted)
 
 
-def refusal(path, reader=read):
-    """The message that refuses a file: one line that starts with its name."""
-    with pytest.raises(InputError) as caught:
-        reader(path)
-    message = str(caught.value)
-    assert message.startswith(f"{path}: ") and "\n" not in message
-    return message.removeprefix(f"{path}: ")
+def refusal(path, cause, action=read):
+    """Checks that a file is refused in one line: its name, then something that matches `cause`."""
+    with pytest.raises(InputError, match=rf"\A{re.escape(str(path))}: .*({cause}).*\Z"):
+        action(path)
+
+
+def mat(variables, packed=False):
+    """A MAT-file of these variables, except those that are None."""
+    content = io.BytesIO()
+    given = {name: value for name, value in variables.items() if value is not None}
+    scipy.io.savemat(content, given, do_compression=packed)
+    return content.getvalue()
 
 
 def interior_point(cones, rng, free):

@@ -1,0 +1,89 @@
+"""Limits on what is read, and output that is whole or absent."""
+
+import errno
+import gzip
+import os
+
+import pytest
+
+from sparsefr.errors import InputError
+from sparsefr.formats import read, write
+from sparsefr.formats.files import check_writable, replacing
+from sparsefr.model import Cones, Problem
+from tests.formats.helpers import CBF, SDPA, SEDUMI, mat, refusal, saved
+
+
+@pytest.mark.parametrize(
+    ("content", "variable"),
+    [
+        (SDPA.replace("2 = mDIM", "1000000000000"), "ROWS"),
+        (SDPA.replace("2 = nBLOCK", "1e12"), "ORDER"),
+        (SDPA.replace("2 -2 =", "2 -1e30 ="), "ORDER"),
+        (CBF.replace("2 1\nF 2", "1000000000000 1\nF 1000000000000"), "ORDER"),
+        (CBF.replace("HCOORD\n2", "HCOORD\n1000000000000"), "NONZEROS"),
+        (CBF.replace("PSDCON\n1\n2", "PSDCON\n1\n1000000\nPSDVAR\n1\n1000000"), "ROWS"),
+    ],
+    ids=range(6),
+)
+def test_a_header_that_promises_too_much(tmp_path, content, variable):
+    refusal(saved(tmp_path, content), f"above the limit .* SPARSEFR_MAX_{variable}")
+
+
+@pytest.mark.parametrize("content", [SDPA, CBF, mat(SEDUMI)], ids=["SDPA", "CBF", "SeDuMi"])
+@pytest.mark.parametrize("name", ["rows", "order", "nonzeros", "bytes"])
+def test_a_limit_can_be_changed(tmp_path, monkeypatch, name, content):
+    path = saved(tmp_path, content)
+    monkeypatch.setenv(f"SPARSEFR_MAX_{name.upper()}", "1")
+    refusal(path, "above the limit of 1;")
+    assert read(path, limits={name: 1e4}).rows == 2
+
+
+def test_limits_that_make_no_sense(tmp_path):
+    for limits in ({"colums": 3}, {"rows": "many"}, {"rows": -1}, 7):
+        with pytest.raises(InputError, match="limit"):
+            read(saved(tmp_path, SDPA), limits=limits)
+
+
+def test_the_limit_on_bytes_counts_them_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEFR_MAX_BYTES", "1e5")
+    refusal(saved(tmp_path, gzip.compress(SDPA.encode() + b" " * 10**6)), "unpacked size")
+    refusal(saved(tmp_path, mat(SEDUMI | {"zeros": [0.0] * 10**5}, packed=True)), "unpacked size")
+
+
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "full"), InputError)],
+)
+def test_a_failed_write_leaves_the_earlier_file(tmp_path, fault, raised):
+    path = saved(tmp_path, "earlier")
+    with pytest.raises(raised), replacing(path) as stream:
+        stream.write(b"half")
+        raise fault
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "earlier"
+
+
+def test_replacing_keeps_a_link_and_the_permissions(tmp_path):
+    path, link = saved(tmp_path, "earlier"), tmp_path / "link"
+    path.chmod(0o640)
+    link.symlink_to(path)
+    with replacing(link) as stream:
+        stream.write(b"later")
+    assert link.is_symlink() and path.read_text() == "later" and path.stat().st_mode & 0o777 == 0o640
+
+
+def test_unwritable_paths_are_known_beforehand(tmp_path):
+    path = saved(tmp_path, "input")
+    os.link(path, tmp_path / "alias")
+    refusal(tmp_path, "it is a directory", check_writable)
+    refusal(tmp_path / "absent" / "out", "there is no directory", check_writable)
+    refusal(tmp_path / ("long" * 99), "cannot be written", check_writable)
+    refusal(tmp_path / "alias", "would overwrite", lambda out: check_writable(out, None, path))
+    check_writable(tmp_path / "new", path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["alias", path.name]
+
+
+def test_what_cannot_be_written_leaves_no_file(tmp_path):
+    huge = Problem.from_triplets(([0], [0], [0], [0], [1.0]), [1.0], None, Cones(psd=[100_000]))
+    refusal(tmp_path / "p.mat", "more than a MAT-file holds", lambda path: write(huge, path))
+    refusal(tmp_path / "p.txt", "extension", lambda path: write(huge, path))
+    assert not list(tmp_path.iterdir())
