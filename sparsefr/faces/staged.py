@@ -30,46 +30,51 @@ def staged_congruence(data: Sparse, i: Ints, j: Ints, M: Sparse, zero: float) ->
     cuts = [0, *(1 + np.flatnonzero(np.diff(products // _BATCH))), data.shape[0]]
     # A computed entry errs relative to its whole row, however small it is.
     size = np.maximum(np.abs(M.data), core.NORMWISE_SHARE * sparse.row_maxima(M)[sparse.entry_rows(M)])
-    parts = [_batch(data[start:stop], i, j, M, size, zero) for start, stop in pairwise(cuts)]
+    sizes = sparse.with_data(M, size)
+    parts = [_batch(data[start:stop], i, j, M, sizes, zero) for start, stop in pairwise(cuts)]
     return sp.vstack(parts, format="csr")
 
 
-def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Floats, zero: float) -> Sparse:
+def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float) -> Sparse:
     (old, new), count = M.shape, data.shape[0]
     i, j = i[data.indices].astype(np.int64), j[data.indices].astype(np.int64)
     both = np.repeat(np.arange(data.nnz), np.where(i == j, 1, 2))
-    mirrored = np.diff(both, prepend=-1) == 0
-    left, right = np.where(mirrored, j[both], i[both]), np.where(mirrored, i[both], j[both])
-
-    entry, stored = _pairs(right, M)
-    value, row = data.data[both][entry], sparse.entry_rows(data)[both][entry]
-    keys = left[entry] * new + M.indices[stored]
-    half = _summed(row, keys, value * M.data[stored], np.abs(value) * size[stored], (count, old * new))
+    keys = np.where(np.diff(both, prepend=-1) == 0, (j * old + i)[both], (i * old + j)[both])
+    row, left, stacked = _stacked(sparse.entry_rows(data)[both], keys, data.data[both], count, old, old)
+    half = stacked @ M + 1j * (abs(stacked) @ size)
     half = sparse.only(half, np.abs(half.data.real) > zero * half.data.imag)
-    slack = zero * np.abs(half.data.real) + _ROUNDING * half.data.imag
+    half.data.imag = zero * np.abs(half.data.real) + _ROUNDING * half.data.imag
 
-    left, right = np.divmod(half.indices.astype(np.int64), new)
-    entry, stored = _pairs(left, M)
-    left, right = M.indices[stored].astype(np.int64), right[entry]
-    share = np.where(left == right, 1.0, 0.5)
+    # The second stage takes the transposes. Values and their slack travel as real and imaginary parts.
+    line = sparse.entry_rows(half)
+    keys = half.indices.astype(np.int64) * old + left[line]
+    row, left, stacked = _stacked(row[line], keys, half.data, count, new, old)
+    whole = stacked.real @ M + 1j * (stacked.imag @ size)
+
+    line = sparse.entry_rows(whole)
+    left, right = left[line], whole.indices.astype(np.int64)
+    whole.data.real *= np.where(left == right, 1.0, 0.5)
     keys = np.minimum(left, right) * new + np.maximum(left, right)
-    value, slack = share * half.data.real[entry] * M.data[stored], slack[entry] * size[stored]
-    whole = _summed(sparse.entry_rows(half)[entry], keys, value, slack, (count, new * new))
+    whole = _summed(row[line], keys, whole.data, (count, new * new))
     return sparse.only(sparse.with_data(whole, whole.data.real), np.abs(whole.data.real) > whole.data.imag)
 
 
-def _pairs(index: Ints, M: Sparse) -> tuple[Ints, Ints]:
-    """Each position in `index` with each stored entry in that row of M."""
-    counts = np.diff(M.indptr)[index]
-    entry = np.repeat(np.arange(len(index)), counts)
-    return entry, np.arange(len(entry)) + (M.indptr[index] - np.cumsum(counts) + counts)[entry]
+def _stacked(
+    row: Ints, keys: Ints, values: Floats, count: int, height: int, width: int
+) -> tuple[Ints, Ints, Sparse]:
+    """The nonzero lines of many matrices, one below the other, with the matrix and line that each was.
+
+    An entry lies in matrix `row`, which is sorted, at line key // width and column key % width.
+    """
+    flat = _summed(row, keys, values, (count, height * width))
+    row, (line, column) = sparse.entry_rows(flat), np.divmod(flat.indices, width)
+    starts = np.flatnonzero(np.diff(row, prepend=-1) | np.diff(line, prepend=-1))
+    stacked = sp.csr_array((flat.data, column, np.append(starts, flat.nnz)), shape=(len(starts), width))
+    return row[starts], line[starts].astype(np.int64), stacked
 
 
-def _summed(row: Ints, keys: Ints, value: Floats, size: Floats, shape: tuple[int, int]) -> Sparse:
-    """Sums of values and of sizes, as real and imaginary parts so that one sort serves both."""
-    data = np.empty(len(value), complex)
-    data.real, data.imag = value, size
+def _summed(row: Ints, keys: Ints, values: Floats, shape: tuple[int, int]) -> Sparse:
     indptr = np.append(0, np.cumsum(np.bincount(row, minlength=shape[0])))
-    summed = sp.csr_array((data, keys, indptr), shape=shape)
+    summed = sp.csr_array((values, keys, indptr), shape=shape)
     summed.sum_duplicates()
     return summed

@@ -57,7 +57,7 @@ class Ridge:
         y, last = np.zeros(self.M.shape[0]), np.inf
         for _ in range(_MOST_STEPS):
             step = self.M @ self._solve(target - self.M.T @ y)
-            y, change = y + step, np.linalg.norm(step)
+            y, change = y + step, float(np.linalg.norm(step))
             if not _EPS * np.linalg.norm(y) < change < 0.7 * last:
                 break
             last = change

@@ -1,5 +1,5 @@
 """Determined blocks: where the rows fix U'XU, its null vectors are null vectors of X."""
 
-from sparsefr.finders.determined.finder import find
+from sparsefr.finders.determined.finder import find, find_ahead
 
-__all__ = ["find"]
+__all__ = ["find", "find_ahead"]

@@ -98,7 +98,7 @@ def _joined(subject: Ints, weights: Sparse, loose: Sparse, noise: float) -> tupl
 
 def _errors(sampler: _Sampler, V: Sparse, kept: Ints, Z: Floats) -> Floats:
     """How far each row of V is from the truth, or from reproducing the sampled null vectors."""
-    change = sampler.error(V @ sampler.rng.choice([-1.0, 1.0], (len(kept), 2)))
+    change = sampler.error(V @ sampler.rng.choice([-1.0, 1.0], (len(kept), 4)))
     tilt = np.abs(change - V @ change[kept]).max(axis=1) / np.maximum(sparse.row_maxima(V), 1.0)
     size = np.abs(Z).max(axis=1)
     # An index that vanishes on the face has only rounding errors in Z, and its random start as a scale.

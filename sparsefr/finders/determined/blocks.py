@@ -29,7 +29,7 @@ class Blocks:
     @classmethod
     def of(cls, equations: Equations, U: Directions, zero: float, fixed: float) -> Blocks:
         """A clique that fails a second test of being determined comes out as the identity."""
-        count, order, _ = U.index.shape
+        count, order, _ = U.indices.shape
         i, j = np.triu_indices(order)
         value, terms, moved = equations.products(U.at(slice(None), i), U.at(slice(None), j))
         gram, size = np.empty((2, count, order, order))
@@ -40,7 +40,7 @@ class Blocks:
         gram[(moved > fixed).any(axis=1) | ~np.isfinite(gram).all(axis=(1, 2))] = np.eye(order)
         values, vectors = np.linalg.eigh(gram)
         by_size = np.arange(count)[:, None], np.argsort(np.abs(values), axis=1)
-        scaled = Directions(U.index, U.value * scale[:, :, None])
+        scaled = Directions(U.indices, U.value * scale[:, :, None])
         return cls(scaled, values[by_size], vectors.transpose(0, 2, 1)[by_size], zero)
 
     @property
@@ -112,7 +112,7 @@ def _balance(size: Floats) -> Floats:
 def believed(batches: list[Blocks], psd_block: Ints) -> list[Mask]:
     """The singular blocks whose rank is no accident, judged within the PSD block of each index."""
     ranks = 1 + max(blocks.order for blocks in batches)
-    homes = [psd_block[blocks.U.index[:, 0, 0]] * ranks for blocks in batches]
+    homes = [psd_block[blocks.U.indices[:, 0, 0]] * ranks for blocks in batches]
     keys, votes = [], []
     for blocks, home in zip(batches, homes, strict=True):
         doubtful = blocks.thin > blocks.nullity
@@ -167,7 +167,7 @@ def _weighted_rows(
     # What is left of the zero eigenvalues measures the error of the block, inherited or not.
     error = np.maximum(np.where(null, values, 0.0).max(axis=1), np.finfo(float).eps / 2)
     tilt = error[:, None] / np.where(null, np.inf, values)
-    change = (rng.standard_normal(vectors.shape) * tilt[:, None, :]) @ vectors
+    change = (rng.choice([-1.0, 1.0], vectors.shape) * tilt[:, None, :]) @ vectors
     weight = np.sqrt(blocks.gap[block])[owner, None]
     structure = (owner[:, None] * size + np.arange(size)).ravel(), np.arange(len(owner) + 1) * size
     U = blocks.directions(block, order)

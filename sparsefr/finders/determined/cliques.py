@@ -58,7 +58,7 @@ class Stars:
         where = owner[row], row - touching.indptr[owner[row]], np.arange(rows.nnz) - rows.indptr[row]
         shape = len(seeds), where[1].max() + 1, where[2].max() + 1
         star = Directions(np.broadcast_to(seeds[:, None, None], shape).copy(), np.zeros(shape))
-        star.index[where], star.value[where] = (i + j - seed)[hit], rows.data
+        star.indices[where], star.value[where] = (i + j - seed)[hit], rows.data
         return star
 
 
@@ -75,7 +75,7 @@ def _turns(support: Sparse, rng: np.random.Generator) -> Ints:
 
 def fixed_lengths(equations: Equations, star: Directions, fixed: float) -> Mask:
     """The directions g of the stars for which the rows fix g'Xg. No other can be in a clique."""
-    usable = star.value.any(axis=2)
+    usable = np.count_nonzero(star.value, axis=2) > 0
     present = star.at(usable)
     usable[usable] = equations.moves(present, present) <= fixed
     return usable
@@ -113,4 +113,4 @@ def grow(equations: Equations, star: Directions, alive: Mask, first: Ints, size:
 
 
 def _inner(g: Directions, h: Directions) -> Floats:
-    return np.einsum("pk,pl,pkl->p", g.value, h.value, g.index[:, :, None] == h.index[:, None, :])
+    return np.einsum("pk,pl,pkl->p", g.value, h.value, g.indices[:, :, None] == h.indices[:, None, :])

@@ -7,7 +7,7 @@ value. Only rows that lie wholly in a small connected set of indices take part.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,7 @@ from sparsefr.model import Floats, Ints, Problem, Sparse
 from sparsefr.tolerances import core, determined
 
 _MOST_SUPPORT = 64  # indices in a row
+MOST_ENTRIES = _MOST_SUPPORT * (_MOST_SUPPORT + 1) // 2
 _PAIR_BUDGET = 5e7  # pairs of entries within rows, which is the cost of normal equations; or, if more,
 _PAIRS_PER_ENTRY = 40  # this many for each entry
 
@@ -25,11 +26,11 @@ _PAIRS_PER_ENTRY = 40  # this many for each entry
 class Directions(NamedTuple):
     """An array of sparse vectors. The last axis runs over their entries, padded with zeros."""
 
-    index: Ints
+    indices: Ints
     value: Floats
 
-    def at(self, *key: object) -> Directions:
-        return Directions(self.index[key], self.value[key])  # type: ignore[index]
+    def at(self, *key: Any) -> Directions:
+        return Directions(self.indices[key], self.value[key])
 
 
 def local_rows(problem: Problem) -> tuple[Ints, Sparse]:
@@ -37,7 +38,7 @@ def local_rows(problem: Problem) -> tuple[Ints, Sparse]:
     A, start, order = problem.A, problem.cones.vector_size, problem.cones.matrix_order
     off_diagonal = sparse.with_data(A, np.ones(A.nnz)) @ (problem.weights - 1)
     length = np.diff(A.indptr).astype(np.int64)
-    rows = np.flatnonzero((length > 0) & (length <= _MOST_SUPPORT**2 / 2))
+    rows = np.flatnonzero((length > 0) & (length <= MOST_ENTRIES))
     rows = rows[A.indices[A.indptr[rows]] >= start]
     if not off_diagonal[rows].any():
         return rows[:0], sp.csr_array((0, order))
@@ -143,9 +144,9 @@ class Equations:
 
     def _expand(self, g: Directions, h: Directions) -> tuple[Ints, Floats, Floats]:
         """For all pairs of entries: the position, the weight, and the change if it is outside the pattern."""
-        width = g.index.shape[-1]
+        width = g.indices.shape[-1]
         first, second = np.divmod(np.arange(width**2), width)
-        i, j = self._rank[g.index][..., first], self._rank[h.index][..., second]
+        i, j = self._rank[g.indices][..., first], self._rank[h.indices][..., second]
         position = np.zeros(i.shape, np.int32)
         if i.size:
             position = self._places[np.minimum(i, j).ravel(), np.maximum(i, j).ravel()].reshape(i.shape)

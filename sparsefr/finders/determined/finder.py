@@ -13,7 +13,7 @@ from sparsefr.faces.exposed import check_exposed, square_on_pattern
 from sparsefr.finders.determined.basis import Basis
 from sparsefr.finders.determined.blocks import Blocks, believed, null_vectors
 from sparsefr.finders.determined.cliques import Stars
-from sparsefr.finders.determined.equations import Equations, local_rows
+from sparsefr.finders.determined.equations import MOST_ENTRIES, Equations, local_rows
 from sparsefr.finders.determined.selection import accurate_bases
 from sparsefr.finders.determined.survey import survey
 from sparsefr.finders.search import Finding, Search, Spectrum
@@ -39,6 +39,18 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
         return _conclude(equations, batches, search, rng) if batches else Finding()
     except MemoryError:
         return Finding(undecided=("determined blocks were skipped, for lack of memory",))
+
+
+def find_ahead(problem: Problem, side: Side, search: Search) -> Finding:
+    """`find`, where it should precede the sieve: beside a row on many indices, such as e'Xe = 0.
+
+    The sieve's basis for such a row would mix the indices of points that are far apart.
+    """
+    # Once the rounds have begun, such a row has shrunk with the face, but still covers all of it.
+    many = MOST_ENTRIES if problem.origin.noise == 0 else 4 * problem.cones.matrix_order
+    if not np.any((np.diff(problem.A.indptr) > many) & (problem.b == 0)):
+        return Finding()
+    return find(problem, side, search)
 
 
 def _conclude(

@@ -77,9 +77,9 @@ class Spans:
         owner, weights = owner[subject], np.zeros((subject.sum(), steps))
         for step in range(steps):
             weights += coordinates[subject, step, None] * inverse[owner, step]
-        row, step = np.nonzero(used[owner])
-        places = row, index[self.pins[owner[row], step]]
-        return index[subject], sp.csr_array((weights[row, step], places), shape=(len(owner), len(Z)))
+        row, pin = np.nonzero(used[owner])
+        places = row, index[self.pins[owner[row], pin]]
+        return index[subject], sp.csr_array((weights[row, pin], places), shape=(len(owner), len(Z)))
 
 
 def unions(sets: Sparse, label: Ints) -> Sparse:
