@@ -138,8 +138,9 @@ def _other_side_too(bench: Workbench, own: Side, finders: Sequence[str], both: b
         probe = replace(bench)
         shrink(probe, other, ("sieve",))
         if both or _found(probe, bench):
+            though = ", though it can be reduced" if _found(probe, bench) else ""
             bench.history = bench.history.with_notes(
-                f"the {other} side was left alone{', though it can be reduced' if _found(probe, bench) else ''}: "
+                f"the {other} side was left alone{though}: "
                 f"that could change the value of the {own} side, which was not proved strictly feasible"
             )
         return own

@@ -24,7 +24,7 @@ from sparsefr.reducing.history import History
 from sparsefr.reducing.objective import with_objective
 from sparsefr.reducing.reassembly import FORMS, reassemble
 from sparsefr.reducing.record import DamagedRecordError, Record, read_record, write_record
-from sparsefr.reducing.verification import Verification, verified
+from sparsefr.reducing.verification import Verification, proved, verified
 from sparsefr.solvers.cost import solver_seconds
 from sparsefr.steps.restriction import Restriction
 from sparsefr.steps.step import Step
@@ -75,7 +75,7 @@ class Reduction:
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        """The transformations, in order. Each has a `kind`; restrictions also `side`, `finder` and `rounds`."""
+        """The steps, in order. Each has a `kind`; a restriction also `side`, `finder` and `rounds`."""
         return self._chain.steps
 
     @property
@@ -126,13 +126,17 @@ class Reduction:
         return clique_graph(self.original, arguments.block(self.original.cones, k), self.basis(k))
 
     def verify(self, problem: Problem | None = None, *, exact: bool = False) -> Verification:
-        """Checks every step again on the original data, or on `problem`. Raises VerificationError if one fails."""
+        """Checks every step again on the original data, or on `problem`. Raises VerificationError.
+
+        With `exact`, it then tries to prove the face or the infeasibility in rational arithmetic.
+        """
         if problem is not None:
             arguments.problem(problem)
             if problem.fingerprint != self.original.fingerprint and not self._altered:
                 raise VerificationError("the record belongs to another problem: the fingerprints differ")
         chain = Chain(problem or self.original, self.steps)
-        return verified(chain, self.problem, self.offset, self._altered, exact)
+        result = verified(chain, self.problem, self.offset, self._altered)
+        return proved(result, chain, self.side) if exact else result
 
     def recover(self, solution: Solution | Location, *, expanded: bool = False) -> Solution:
         """A solution of the original problem, with its DIMACS errors, from one of the reduced problem.

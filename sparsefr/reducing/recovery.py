@@ -87,11 +87,9 @@ def fitted(problem: Problem, solution: object) -> Solution:
     factors = tuple(real_array(f"factor {k}", factor) for k, factor in enumerate(given))
     if len(factors) != len(problem.cones.psd):
         raise InputError(
-            f"there are {len(factors)} factors, but the reduced problem has {len(problem.cones.psd)} PSD blocks"
+            f"there are {len(factors)} factors for the reduced problem's {len(problem.cones.psd)} PSD blocks"
         )
     for k, (factor, order) in enumerate(zip(factors, problem.cones.psd, strict=True)):
         if factor.ndim != 2 or len(factor) != order:
-            raise InputError(
-                f"factor {k} has shape {factor.shape}, but that block of the reduced problem has order {order}"
-            )
+            raise InputError(f"factor {k} has shape {factor.shape}, but the reduced block has order {order}")
     return Solution(y, vector, factors, solution.excess, notes=solution.notes)

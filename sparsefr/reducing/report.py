@@ -119,7 +119,8 @@ def _remarks(summary: dict[str, Any]) -> list[str]:
         )
     if summary["offset"]:
         remarks.append(
-            f"Original value = reduced value {summary['offset']:+.12g}, as min <c,x>; SDPA solvers print the negatives."
+            f"Original value = reduced value {summary['offset']:+.12g}, as min <c,x>; "
+            "SDPA solvers print the negatives."
         )
     extra = [f"Note: {note}." for note in summary["notes"]] + [
         f"Undecided: {doubt}." for doubt in summary["undecided"]

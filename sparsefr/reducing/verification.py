@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsefr.errors import SparseFRError
 from sparsefr.faces.shapes import require
-from sparsefr.model import Problem
+from sparsefr.model import Problem, Side
 from sparsefr.reducing.chain import Chain
 from sparsefr.tolerances.core import AGREES
 
@@ -22,15 +23,31 @@ class Verification:
     notes: tuple[str, ...] = ()
 
 
-def verified(
-    chain: Chain, reduced: Problem, offset: float, altered: tuple[str, ...], exact: bool
-) -> Verification:
+def verified(chain: Chain, reduced: Problem, offset: float, altered: tuple[str, ...]) -> Verification:
     """Replays a fresh chain with every check, and compares its end with the reduced problem on record."""
     error = chain.check()
     require(_same(chain.problem, reduced), "the reduced problem is not what the steps make of the original")
     require(abs(chain.offset - offset) <= AGREES * (1 + abs(offset)), "the offset is not what the steps give")
     require(not altered, f"the record's array {altered[0] if altered else ''} was altered")
     return Verification(len(chain.steps), error)
+
+
+def proved(result: Verification, chain: Chain, side: Side) -> Verification:
+    """The result of a passed check, with the outcome of an attempt at an exact proof."""
+    try:
+        from sparsefr.reducing.exact.algebra import UnprovedError
+        from sparsefr.reducing.exact.proof import prove
+    except ImportError:
+        raise SparseFRError("an exact proof needs python-flint: install the extra `exact`") from None
+    try:
+        data = prove(chain, side)
+    except UnprovedError as error:
+        return replace(result, notes=(f"not proved exactly: {error}",))
+    claim = "infeasibility" if chain.infeasible else "face"
+    notes = [f"the {side} side's {claim} is proved, with {data}"]
+    if len(chain.steps) > len(chain.restrictions(side)) and not chain.infeasible:
+        notes.append("the other steps, which make the reduced problem, were checked in floating point")
+    return replace(result, exact=True, notes=tuple(notes))
 
 
 def _same(first: Problem, second: Problem) -> bool:

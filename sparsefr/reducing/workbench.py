@@ -92,12 +92,12 @@ class Workbench:
             self._cancellation().after(result),
         )
 
-    def tidy(self, side: Side, *, decide: bool = True, deadline: Deadline | None = None) -> bool:
+    def tidy(self, side: Side, *, decide: bool = True, deadline: Deadline | None = None) -> None:
         """Drops this side's dependent equations: rows on the primal side, free variables on the dual, where
-        the others are then eliminated. With `decide`, a contradiction ends the chain. Whether anything changed."""
+        the others are then eliminated. With `decide`, a contradiction ends the chain."""
         if (side, self.problem) in self._tidy:
-            return False
-        start, first, deadline = time.perf_counter(), len(self.chain.steps), deadline or self.search.deadline
+            return
+        start, deadline = time.perf_counter(), deadline or self.search.deadline
         name = "dependent rows" if side == "primal" else "equations on y"
         log.info("%s: %d rows", name, self.problem.rows)
         try:
@@ -115,7 +115,6 @@ class Workbench:
             self.history = self.history.with_undecided(f"{name} were left in place: {error}")
         self._tidy = (*(entry for entry in self._tidy if entry[0] != side), (side, self.problem))
         self.history = self.history.with_pass(Pass("reassembly", side, seconds=time.perf_counter() - start))
-        return len(self.chain.steps) > first
 
     def extend(self, step: Step) -> None:
         """Appends a step that is not a restriction."""
