@@ -21,8 +21,8 @@ def lorentz_axes(cones: Cones) -> Floats:
 
 
 def lorentz_faces(cones: Cones, vector: Floats, noise: float = 0.0) -> tuple[Ints, Floats]:
-    """`Face.lorentz` and `Face.rays` for a vector part that lies in the cones."""
-    z = vector[cones.lorentz_start :]
+    """`Face.lorentz` and `Face.rays` for a packed vector that lies in the cones."""
+    z = vector[cones.lorentz_start : cones.vector_size]
     sizes = lorentz.norms(cones, z)
     inside = lorentz.least_eigenvalues(cones, z) > (ON_BOUNDARY + NOISE_ALLOWANCE * noise) * sizes
     kinds = np.where(inside, 0, np.where(sizes > 0, 1, 2))

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from sparsefr.linalg.cholesky import is_positive_definite
-from sparsefr.linalg.sparse import entry_rows, row_maxima
+from sparsefr.linalg.sparse import column_maxima, entry_rows, row_maxima
 from sparsefr.model import Floats, Ints, Mask, Problem, Sparse
-from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.tolerances.core import NEGLIGIBLE, NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import CLEARLY_NONZERO, FULL_RANK
 
 _DENSE_SHARE = 0.1
@@ -30,10 +30,20 @@ def unit_of_column(problem: Problem) -> Ints:
 
 
 def doubtful_entries(A: Sparse, noise: float) -> Mask:
-    """The stored entries that may be nothing but the error of an earlier face."""
-    if not noise:
+    """The stored entries that may be nothing but errors: of an earlier face, or of whatever made the data."""
+    sizes = np.abs(A.data)
+    if sizes.min(initial=np.inf) > max(NEGLIGIBLE, NOISE_ALLOWANCE * noise) * sizes.max(initial=0.0):
         return np.zeros(A.nnz, bool)
-    return np.abs(A.data) <= np.repeat(NOISE_ALLOWANCE * noise * row_maxima(A), np.diff(A.indptr))
+    in_row = np.repeat(row_maxima(A), np.diff(A.indptr))
+    rounding = NEGLIGIBLE * np.minimum(in_row, column_maxima(A)[A.indices])
+    return sizes <= np.maximum(rounding, NOISE_ALLOWANCE * noise * in_row)
+
+
+def faint_rows(problem: Problem) -> Mask:
+    """Rows as small, beside the typical one, as rounding errors. Modelling tools leave them for 0 = 0."""
+    sizes = row_maxima(problem.A)
+    filled = sizes > 0
+    return filled & (sizes <= NEGLIGIBLE * np.median(sizes[filled])) if filled.any() else filled
 
 
 def clearly_nonzero(values: Floats, reference: Floats | float, noise: float) -> Mask:
@@ -46,12 +56,6 @@ def right_side_sizes(problem: Problem) -> Floats:
     sizes, b = row_maxima(problem.A), np.abs(problem.b)
     size_of_x = np.max(b[sizes > 0] / sizes[sizes > 0], initial=0.0)
     return np.where(sizes > 0, sizes * size_of_x, b.max(initial=0.0))
-
-
-def refuting_signs(problem: Problem) -> Mask:
-    """Row 0: the rows that prove the primal infeasible if they lie in K*. Row 1: those whose negatives do."""
-    clear = clearly_nonzero(problem.b, right_side_sizes(problem), problem.origin.noise)
-    return np.array([problem.b < 0, problem.b > 0]) & clear
 
 
 def possible_signs(problem: Problem, A: Sparse) -> Mask:

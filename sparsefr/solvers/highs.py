@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import highspy
@@ -14,6 +16,10 @@ from sparsefr.resources import Deadline
 from sparsefr.tolerances.exact import LP_FEASIBILITY, LP_SMALLEST_ENTRY
 
 logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 0.5
+_DENSE_COLUMN = 12  # mean entries; on denser matrices HiGHS's presolve takes many times longer than its solve
 
 
 class LinearOutcome(NamedTuple):
@@ -27,7 +33,8 @@ def maximize(gain: Floats, M: Sparse, lower: Floats, upper: Floats, deadline: De
         return LinearOutcome(None, "time limit reached")
     try:
         highs = _loaded(gain, M, lower, upper, deadline)
-        highs.run()
+        if not _finishes(highs, deadline):
+            return LinearOutcome(None, "time limit reached")
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             return LinearOutcome(None, highs.modelStatusToString(status).lower())
@@ -40,11 +47,29 @@ def maximize(gain: Floats, M: Sparse, lower: Floats, upper: Floats, deadline: De
     return LinearOutcome(point, "optimal")
 
 
+def _finishes(highs: highspy.Highs, deadline: Deadline) -> bool:
+    """Runs HiGHS on a thread of its own: it is deaf to Ctrl-C, and its presolve can overrun a time limit."""
+    pool = ThreadPoolExecutor(1)
+    run = pool.submit(highs.run)
+    try:
+        while not wait([run], timeout=_POLL_SECONDS).done:
+            if time.time() > deadline.moment + _GRACE_SECONDS:
+                return False
+    finally:
+        pool.shutdown(wait=False)
+        if not run.done():
+            highs.setOptionValue("time_limit", 0.0)  # it stops when it next looks at the clock
+    run.result()
+    return True
+
+
 def _loaded(gain: Floats, M: Sparse, lower: Floats, upper: Floats, deadline: Deadline) -> highspy.Highs:
     highs = highspy.Highs()
-    options = {
+    options: dict[str, bool | float | str] = {
         "output_flag": False,
         "solver": "simplex",
+        "threads": 1,
+        "presolve": "on" if M.nnz <= _DENSE_COLUMN * M.shape[1] else "off",
         "time_limit": deadline.remaining,
         "small_matrix_value": LP_SMALLEST_ENTRY,
         "primal_feasibility_tolerance": LP_FEASIBILITY,

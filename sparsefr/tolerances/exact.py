@@ -58,3 +58,7 @@ SEMIDEFINITE = 1e-13
 # Its pivots must exceed this. A null space is off by the rounding error over the least pivot, and the
 # seven decades below separate a rank from rounding.
 LEAST_PIVOT = 1e-6
+
+# After an inexact face, the sieve passes over rows that came out this many times smaller than their terms,
+# and takes the others to be this many times noisier than the problem. Signs must be beyond doubt.
+MOST_CANCELLATION = 1e5

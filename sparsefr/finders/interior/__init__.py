@@ -6,19 +6,21 @@ from contextlib import suppress
 
 import numpy as np
 
+from sparsefr.finders import rows
 from sparsefr.finders.interior.affine import GaveUp, Points, Slacks
 from sparsefr.finders.interior.margins import ConeGauge
 from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.finders.sieve.definite import dual_support
+from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
-from sparsefr.model import Problem, Side
+from sparsefr.model import Problem, Side, on_same_pattern
 from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import LEAST_MARGIN, MARGIN_OVER_ERROR
 
 _LARGE = 200_000  # nonzeros, from which equilibration costs more than the points are worth
 _MOST_STEPS = 20
-_WORK = 2e6  # nonzeros times steps
+_WORK = 1e6  # nonzeros times steps
 _PROGRESS = 0.95  # a step must shrink the point's distance from the cone to this share
 _OVERSHOOT = 1.8  # alternating projections converge for any factor below 2, and faster near it
 
@@ -30,12 +32,28 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
     """
     if search.regularize:  # how near the problem is to degeneracy is then the question, in its own scaling
         return Finding()
+    if side == "primal":
+        problem = _without_elastic_rows(problem)
     large = problem.A.nnz > _LARGE
     by_signs = side == "dual" and _has_no_dual_certificate(problem, search.deadline)
     if not (by_signs and large):
         with suppress(GaveUp, MemoryError, np.linalg.LinAlgError):
             return Finding(interior=_obvious_point(problem, side, not large, search.deadline))
     return Finding(interior=Interior(0.0) if by_signs else None)
+
+
+def _without_elastic_rows(problem: Problem) -> Problem:
+    """Leaves out the rows that variables of their own can meet, whatever the others are, by only growing."""
+    A = problem.A
+    private = np.bincount(A.indices, minlength=A.shape[1]) == 1
+    private &= (rows.unit_of_column(problem) >= 0) | (np.arange(A.shape[1]) < problem.cones.free)
+    own = sparse.only(A, private[A.indices] & ~rows.doubtful_entries(A, problem.origin.noise))
+    binding = np.flatnonzero(rows.possible_signs(problem, own).any(axis=0))
+    return (
+        problem
+        if len(binding) == problem.rows
+        else on_same_pattern(problem, A=A[binding], b=problem.b[binding])
+    )
 
 
 def _has_no_dual_certificate(problem: Problem, deadline: Deadline) -> bool:
@@ -61,7 +79,7 @@ def _by_projections(problem: Problem, side: Side, deadline: Deadline) -> Interio
     space = Points(problem) if side == "primal" else Slacks(problem, deadline)
     least_margin = max(LEAST_MARGIN, MARGIN_OVER_ERROR * NOISE_ALLOWANCE * problem.origin.noise)
     target, distance = gauge.identity, np.inf
-    for _ in range(int(np.clip(_WORK / (problem.A.nnz + len(problem.c) + 1), 1, _MOST_STEPS))):
+    for _ in range(int(np.clip(_WORK / (problem.A.nnz + gauge.work + 1), 1, _MOST_STEPS))):
         # The solution nearest to the origin must take part, for without it the point is only a ray.
         base = space.base
         share = (problem.weights * base) @ target / max((problem.weights * base) @ base, np.finfo(float).tiny)

@@ -41,6 +41,8 @@ class ConeGauge:
         hubs = self.large[(degree == sizes)[self.large] & completable]
         self.hubs = hubs[np.unique(labels[hubs], return_index=True)[1]]
         self.labels = labels
+        # Of one measurement, in the time that a nonzero of A takes in a projection.
+        self.work = len(problem.c) + np.sum(sizes[sizes <= _LARGEST_DENSE] ** 2) / 100
 
     def _batch(self, groups: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints, Ints]]:
         """The groups, their packed columns, and where those stand in the upper triangles of a dense batch."""

@@ -50,7 +50,7 @@ class Generators:
     def face(self, weights: Floats) -> Face:
         """What `matrix @ weights` annihilates. Its basis holds only zeros and powers of two."""
         cones, used = self.problem.cones, weights > 0
-        lorentz, rays = lorentz_faces(cones, (self.matrix @ weights)[: cones.vector_size])
+        lorentz, rays = lorentz_faces(cones, self.matrix @ weights)
         zero = used[cones.nonneg : cones.nonneg + cones.matrix_order]
         V, kept = self._null_basis(zero, *np.split(used[self.first_pair :], 2))
         return Face(~used[: cones.nonneg], lorentz, rays, V, kept)

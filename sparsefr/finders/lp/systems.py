@@ -51,6 +51,8 @@ def relevant_forms(problem: Problem, side: Side) -> Forms:
     labels = connected_components(graph, directed=False)[1]
     anchors = np.concatenate([problem.b != 0 if side == "primal" else np.arange(count) == count - 1, ~off])
     linked: Mask = np.bincount(labels, anchors)[labels] > 0
+    if side == "primal":
+        linked[:count] &= ~rows.faint_rows(problem)
     used = np.flatnonzero(linked[:count])
     return Forms(A[used], used, np.flatnonzero(linked[count:] & off))
 
@@ -64,6 +66,7 @@ def primal_system(generators: Generators, forms: Forms) -> System:
     problem, pairs, first = generators.problem, generators.pairs, generators.first_pair
     entries = sp.csr_array(forms.A.T)
     group, leading = proportional_rows(entries[pairs])
+    leading[leading == 0] = 1.0  # entries that only faint rows touch
     leaders, shared = np.unique(group, return_inverse=True)
     factor = leading / leading[group]
     plus, minus = (first + shared + len(leaders) * flipped for flipped in (factor < 0, factor > 0))

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from sparsefr.faces.congruence import with_objective
-from sparsefr.finders import exposure
+from sparsefr.finders import exposure, rows
 from sparsefr.finders.search import Finding, Search
 from sparsefr.finders.sieve.common import common_null_vectors
 from sparsefr.finders.sieve.confinement import confined_certificate
@@ -16,14 +16,34 @@ from sparsefr.finders.sieve.diagonal import dual_cascade
 from sparsefr.finders.sieve.semidefinite import semidefinite_rows
 from sparsefr.linalg import sparse
 from sparsefr.model import Problem, Side
+from sparsefr.tolerances.exact import MOST_CANCELLATION
 
 
 def find(problem: Problem, side: Side, search: Search) -> Finding:
     """A cascade if there is one, since it is exact; otherwise one certificate of another kind."""
-    cascade = (primal_cascade if side == "primal" else dual_cascade)(problem, search.deadline)
-    if cascade:
+    if side == "primal":
+        return _from_rows(problem, search)
+    cascade = dual_cascade(problem, search.deadline)
+    return Finding(cascade) if cascade else _null_spaces(problem, search)
+
+
+def _from_rows(problem: Problem, search: Search) -> Finding:
+    b, noise = problem.b, problem.origin.noise
+    usable = (b == 0) | rows.clearly_nonzero(b, rows.right_side_sizes(problem), noise)
+    if noise and search.cancellation is not None:
+        usable &= search.cancellation <= MOST_CANCELLATION
+    faint = usable & rows.faint_rows(problem)
+    # The rows that are certificates if they lie in K*, and those whose negatives are.
+    telling = np.array([b <= 0, b >= 0]) & usable & ~faint
+    if cascade := primal_cascade(problem, telling, search.deadline):
         return Finding(cascade)
-    return semidefinite_rows(problem, search.deadline) if side == "primal" else _null_spaces(problem, search)
+    finding = semidefinite_rows(problem, telling, search.deadline)
+    if faint.any() and not finding.proposals:
+        doubt = (
+            f"{faint.sum()} of the rows are as small as rounding errors, and were not used as certificates"
+        )
+        return Finding(undecided=(*finding.undecided, doubt))
+    return finding
 
 
 def _null_spaces(problem: Problem, search: Search) -> Finding:

@@ -17,14 +17,14 @@ from sparsefr.finders.sieve.worklist import NEVER, firing_waves, rounds_of
 from sparsefr.linalg import sparse
 from sparsefr.model import Cascade, Ints, Mask, PrimalCertificate, Problem, Proposal, Sparse
 from sparsefr.resources import Deadline
-from sparsefr.tolerances.exact import DOMINANCE
+from sparsefr.tolerances.exact import DOMINANCE, MOST_CANCELLATION
 
 
-def primal_cascade(problem: Problem, deadline: Deadline) -> tuple[Proposal, ...]:
+def primal_cascade(problem: Problem, telling: Mask, deadline: Deadline) -> tuple[Proposal, ...]:
     """A cascade, a certificate of infeasibility, the one and then the other, or nothing."""
     A, b, nonneg = problem.A, problem.b, problem.cones.nonneg
-    refuting = rows.refuting_signs(problem)
-    found = _propagate(problem, A, np.array([b == 0, b == 0]), refuting, deadline)
+    refuting = telling & (b != 0)
+    found = _propagate(problem, A, telling & (b == 0), refuting, deadline)
     if found is None:
         return ()
     refuted = refuting.ravel()[found.claims] & (found.claim_round >= 0)
@@ -80,7 +80,10 @@ def _propagate(
     negated, claim_row = np.divmod(claims, A.shape[0])
     claimed = A[claim_row]
     claim = sparse.entry_rows(claimed)
-    fits = _definite_signs(problem, claimed, unit_of) == 1 - 2 * negated[claim]
+    trusted = sparse.with_data(A, ~rows.doubtful_entries(A, MOST_CANCELLATION * problem.origin.noise))[
+        claim_row
+    ].data
+    fits = _definite_signs(problem, claimed, trusted, unit_of) == 1 - 2 * negated[claim]
     obstacles = np.bincount(claim[~fits], minlength=len(claims))
     if obstacles.all():
         return None
@@ -108,9 +111,8 @@ def columns_of_units(problem: Problem) -> list[tuple[Ints, Ints]]:
     return [(np.arange(len(own)), own), *ends]
 
 
-def _definite_signs(problem: Problem, A: Sparse, unit_of: Ints) -> Ints:
+def _definite_signs(problem: Problem, A: Sparse, trusted: Mask, unit_of: Ints) -> Ints:
     """For each stored entry 1, -1 or 0: a row's entries marked 1 form a positive definite matrix."""
-    trusted = ~rows.doubtful_entries(A, problem.origin.noise)
     signs = np.where((unit_of[A.indices] >= 0) & trusted, np.sign(A.data), 0).astype(np.int8)
     at, first, second = rows.off_diagonal_entries(problem, A)
     ratios = rows.minor_ratios(A.data, at, first, second)

@@ -15,7 +15,7 @@ from sparsefr.linalg import sparse
 from sparsefr.model import Face, Floats, Ints, Mask, PrimalCertificate, Problem, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
-from sparsefr.tolerances.exact import EPSILON, ON_BOUNDARY, SEMIDEFINITE
+from sparsefr.tolerances.exact import EPSILON, MOST_CANCELLATION, ON_BOUNDARY, SEMIDEFINITE
 
 _MOST_SINGLE_TRIES = 3
 
@@ -25,30 +25,28 @@ class _Rows(NamedTuple):
 
     numbers: Ints
     y: Floats
+    A: Sparse  # the rows times y, without their rounding errors
     N: Sparse  # the rows of N that `owner` gives to a row span that row's range
     owner: Ints
     error: Floats  # of each row of N
 
 
-def semidefinite_rows(problem: Problem, deadline: Deadline) -> Finding:
-    """A row that proves infeasibility; or the sum of all with b = 0; or, if that does not check, one of
+def semidefinite_rows(problem: Problem, telling: Mask, deadline: Deadline) -> Finding:
+    """A row that proves infeasibility; else the sum of all with b = 0; else, should that fail, one of
     them."""
-    b = problem.b
-    wanted = (b == 0) | rows.refuting_signs(problem)
-    if not wanted.any():
-        return Finding()
-    found = _semidefinite(problem, *np.nonzero(wanted & rows.possible_signs(problem, problem.A)), deadline)
+    negated, numbers = np.nonzero(telling & rows.possible_signs(problem, problem.A))
+    found = _semidefinite(problem, negated, numbers, deadline) if len(numbers) else None
     if found is None:
         return Finding()
-    refuting, exposing = np.flatnonzero(b[found.numbers] != 0), np.flatnonzero(b[found.numbers] == 0)
-    tries = [*refuting[:_MOST_SINGLE_TRIES, None]]
-    if len(exposing) > 1:
-        tries.append(exposing)
-    for chosen in (*tries, *exposing[:_MOST_SINGLE_TRIES, None]):
+    b = problem.b[found.numbers]
+    refuting, exposing = np.flatnonzero(b != 0), np.flatnonzero(b == 0)
+    together = [exposing] if len(exposing) > 1 else []
+    tries = [*refuting[:_MOST_SINGLE_TRIES, None], *together, *exposing[:_MOST_SINGLE_TRIES, None]]
+    for chosen in tries:
         certificate = _certificate(problem, found, chosen)
-        if certificate and exposure.holds(problem, certificate):
+        if certificate and (chosen is tries[-1] or exposure.holds(problem, certificate)):
             return Finding((certificate,))
-    return Finding(undecided=(f"row {found.numbers[0] + 1} looks semidefinite, but not to full precision",))
+    return Finding(undecided=(f"row {found.numbers[0] + 1} looks semidefinite, but its rank is in doubt",))
 
 
 def may_be_semidefinite(problem: Problem, A: Sparse) -> Mask:
@@ -62,7 +60,7 @@ def may_be_semidefinite(problem: Problem, A: Sparse) -> Mask:
 
 
 def _semidefinite(problem: Problem, negated: Ints, numbers: Ints, deadline: Deadline) -> _Rows | None:
-    A = problem.A[numbers]
+    A = sparse.only(problem.A, ~rows.doubtful_entries(problem.A, 0.0))[numbers]
     y = (1 - 2 * negated) * sparse.inverse_powers_of_two(sparse.row_maxima(A))
     A = sparse.scaled(A, rows=y)
     likely = np.flatnonzero(
@@ -78,11 +76,13 @@ def _semidefinite(problem: Problem, negated: Ints, numbers: Ints, deadline: Dead
     good = np.setdiff1d(np.arange(len(likely)), owner[root.failed])
     if not len(good):
         return None
-    N = root.N @ sparse.scaled(
-        sp.csr_array(sparse.selector(index, problem.cones.matrix_order).T), rows=1 / scale
+    N = sp.csr_array(
+        sparse.scaled(root.N, columns=1 / scale) @ sparse.selector(index, problem.cones.matrix_order).T
     )
     owner = numbers[likely][owner[root.N.indices[root.N.indptr[:-1]]]]
-    return _Rows(numbers[likely[good]], y[likely[good]], N, owner, (EPSILON + noise) / root.pivots)
+    return _Rows(
+        numbers[likely[good]], y[likely[good]], A[likely[good]], N, owner, (EPSILON + noise) / root.pivots
+    )
 
 
 def _in_lorentz_cones(problem: Problem, A: Sparse) -> Mask:
@@ -115,14 +115,16 @@ def _certificate(problem: Problem, found: _Rows, chosen: Ints) -> PrimalCertific
     y[found.numbers[chosen]] = found.y[chosen]
     if problem.b @ y:
         return PrimalCertificate(y, None)
-    z, used = problem.A.T @ y, np.flatnonzero(y[found.owner])
+    z, used = found.A[chosen].sum(axis=0), np.flatnonzero(y[found.owner])
     try:
         V, kept, error = null_basis(
             problem.symmetric(z), found.N[used], "primal", found.error[used].max(initial=0)
         )
     except np.linalg.LinAlgError:
         return None
-    nonneg = z[cones.free : cones.lorentz_start] <= NOISE_ALLOWANCE * noise * np.abs(z).max()
+    nonneg = (
+        z[cones.free : cones.lorentz_start] <= NOISE_ALLOWANCE * MOST_CANCELLATION * noise * np.abs(z).max()
+    )
     kinds, rays = exposure.lorentz_faces(cones, z, noise)
     if np.any(lorentz.sums(cones, rays * z[cones.lorentz_start : cones.vector_size])):
         error = max(error, EPSILON)
