@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparsefr.chordal.forest import ROOT, ranges
-from sparsefr.chordal.tree import CliqueTree, clique_tree
+from sparsefr.chordal.tree import clique_tree
 from sparsefr.linalg import sparse
 from sparsefr.model import Ints, Problem, Sparse
 from sparsefr.tolerances.chordal import CLIQUE_RANK
@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-def block_tree(problem: Problem, block: int) -> CliqueTree:
-    """The clique tree of one block's aggregate pattern, over the block's own indices."""
+def block_pattern(problem: Problem, block: int) -> tuple[int, Ints, Ints]:
+    """The order of one block, and the places of its aggregate pattern in its own indices."""
     start, stop = problem.cones.psd_offsets[block : block + 2].tolist()
     places = slice(*np.searchsorted(problem.i, [start, stop]))
-    return clique_tree(stop - start, problem.i[places] - start, problem.j[places] - start)
+    return stop - start, problem.i[places] - start, problem.j[places] - start
 
 
 def clique_graph(problem: Problem, block: int, V: Sparse) -> nx.Graph:
@@ -33,7 +33,7 @@ def clique_graph(problem: Problem, block: int, V: Sparse) -> nx.Graph:
     """
     import networkx as nx  # slow to import, and only this function needs it
 
-    tree, graph = block_tree(problem, block), nx.Graph()
+    tree, graph = clique_tree(*block_pattern(problem, block)), nx.Graph()
     V = sparse.only(V, V.data != 0)
     V = sparse.scaled(V, sparse.inverse_powers_of_two(sparse.row_maxima(V)))
     V = sparse.scaled(V, columns=sparse.inverse_powers_of_two(sparse.column_maxima(V)))

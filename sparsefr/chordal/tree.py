@@ -59,6 +59,11 @@ class CliqueTree:
     def separator_sizes(self) -> Ints:
         return self.sizes - np.bincount(self.home, minlength=len(self))
 
+    @property
+    def new_places(self) -> Ints:
+        """How many places i <= j each clique has that its parent has not."""
+        return (self.sizes * (self.sizes + 1) - self.separator_sizes * (self.separator_sizes + 1)) // 2
+
     @cached_property
     def clique_of(self) -> Ints:
         """The clique of each slot."""
@@ -157,8 +162,7 @@ def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
     tree = CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
 
     # Minimum degree may fill a chordal graph.
-    new_edges = (tree.sizes * (tree.sizes - 1) - tree.separator_sizes * (tree.separator_sizes - 1)) // 2
-    filled = np.bincount(component[tree.members[tree.starts[:-1]]], new_edges) > edges
+    filled = np.bincount(component[tree.members[tree.starts[:-1]]], tree.new_places) > edges + sizes
     graph, starts = upper + upper.T, np.searchsorted(rest, first[filled & ~complete[first]])
     perfect = rest[[vertex for start in starts.tolist() for vertex in perfect_order(graph, start) or ()]]
     if not len(perfect):
