@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -30,27 +32,17 @@ def congruence(problem: Problem, data: Sparse, M: Sparse, noise: float) -> tuple
 
     The new pattern is sorted and has a whole diagonal. Entries that cancel are exact zeros.
     """
-    degrees = np.diff(M.indptr).astype(float)
-    pairs = degrees[problem.i] * degrees[problem.j]
-    products = pairs[data.indices].sum() + 10 * pairs.sum()
-    by_rows = products > _PRODUCTS_PER_ROW * data.shape[0]
-    if shortage := memory_shortage(60 * min(products, data.shape[0] * float(M.shape[1]) ** 2 / 2)):
+    order, degrees = M.shape[1], np.diff(M.indptr).astype(float)
+    products = sparse.with_data(data, (degrees[problem.i] * degrees[problem.j])[data.indices]).sum(axis=1)
+    if shortage := memory_shortage(40 * np.minimum(products, order * (order + 1) / 2).sum()):
         raise MemoryError(f"the problem on the face {shortage}")
-    if noise > 0 and not by_rows:
-        whole = staged_congruence(data, problem.i, problem.j, M, zero_threshold(noise))
-        keys, column = _numbered(whole.indices.astype(np.int64), M.shape[1])
-        values = sp.csr_array((whole.data, column, whole.indptr), shape=(whole.shape[0], len(keys)))
-        return values, *np.divmod(keys, max(M.shape[1], 1))
-    values, magnitudes, keys = (_row_by_row if by_rows else _all_at_once)(problem, data, M)
-    i, j = np.divmod(keys, max(M.shape[1], 1))
-    if noise > 0:
-        # An inexact basis errs relative to whole columns, and so do the entries it mixes.
-        mixing = np.bincount(M.indices, minlength=M.shape[1]) > 1
-        mixed = (mixing[i] | mixing[j])[magnitudes.indices]
-        largest = sparse.row_maxima(sparse.with_data(magnitudes, magnitudes.data * mixed))
-        floor = core.NORMWISE_SHARE * largest[sparse.entry_rows(magnitudes)] * mixed
-        magnitudes = sparse.with_data(magnitudes, magnitudes.data + floor)
-    return sparse.without_cancelled(values, magnitudes, zero_threshold(noise)), i, j
+    if products.sum() > _PRODUCTS_PER_ROW * data.shape[0]:
+        whole = _row_by_row(problem, data, M, noise)
+    else:
+        whole = staged_congruence(data, problem.i, problem.j, M, zero_threshold(noise), exact=noise == 0)
+    keys, column = _numbered(whole.indices.astype(np.int64), order)
+    values = sp.csr_array((whole.data, column, whole.indptr), shape=(data.shape[0], len(keys)))
+    return values, *np.divmod(keys, max(order, 1))
 
 
 def _numbered(keys: Ints, order: int) -> tuple[Ints, Ints]:
@@ -63,36 +55,22 @@ def _numbered(keys: Ints, order: int) -> tuple[Ints, Ints]:
     return pattern, position[: len(keys)]
 
 
-def _all_at_once(problem: Problem, data: Sparse, M: Sparse) -> tuple[Sparse, Sparse, Ints]:
-    """By the sparse map from old places to new ones: (i, j) goes to every (k, l) with M[i,k] M[j,l] != 0."""
-    degrees = np.diff(M.indptr).astype(np.int64)
-    counts = degrees[problem.i] * degrees[problem.j]
-    place = np.repeat(np.arange(len(counts)), counts)
-    i, j = problem.i[place], problem.j[place]
-    first, second = np.divmod(np.arange(len(place)) - (np.cumsum(counts) - counts)[place], degrees[j])
-    first, second = first + M.indptr[i], second + M.indptr[j]
-    left, right = M.indices[first].astype(np.int64), M.indices[second].astype(np.int64)
-    # (i, j) stands for both triangles. Off the diagonal that doubles (k, k); on it, (k, l) comes twice.
-    value = M.data[first] * M.data[second] * np.where(i == j, 0.5, 1.0) * np.where(left == right, 2.0, 1.0)
-    keys, column = _numbered(np.minimum(left, right) * M.shape[1] + np.maximum(left, right), M.shape[1])
-    mapping = sp.csr_array((value, column, np.append(0, np.cumsum(counts))), shape=(len(counts), len(keys)))
-    sizes = sparse.with_data(mapping, np.abs(value))
-    return data @ mapping, abs(data) @ sizes, keys
-
-
-def _row_by_row(problem: Problem, data: Sparse, M: Sparse) -> tuple[Sparse, Sparse, Ints]:
-    """By two matrix products for each row, on the indices that the row touches."""
-    parts = []
-    for start, stop in zip(data.indptr[:-1], data.indptr[1:], strict=True):
+def _row_by_row(problem: Problem, data: Sparse, M: Sparse, noise: float) -> Sparse:
+    """By two matrix products for each row, on the indices that it touches. Column k * order + l is (k, l)."""
+    order, parts = M.shape[1], []
+    mixing = np.bincount(M.indices, minlength=order) > 1
+    for start, stop in pairwise(data.indptr):
         places = data.indices[start:stop]
-        parts.append(_one_row(problem.i[places], problem.j[places], data.data[start:stop], M))
-    keys, column = _numbered(np.concatenate([part[0] for part in parts]), M.shape[1])
+        keys, values, terms = _one_row(problem.i[places], problem.j[places], data.data[start:stop], M)
+        if noise > 0:
+            # An inexact basis errs relative to whole columns, and so do the entries it mixes.
+            mixed = mixing[keys // order] | mixing[keys % order]
+            terms = terms + core.NORMWISE_SHARE * terms[mixed].max(initial=0.0) * mixed
+        stays = np.abs(values) > zero_threshold(noise) * terms
+        parts.append((keys[stays], values[stays]))
+    keys, values = map(np.concatenate, zip(*parts, strict=True))
     indptr = np.cumsum([0] + [len(part[0]) for part in parts])
-    values, magnitudes = (
-        sp.csr_array((np.concatenate([part[k] for part in parts]), column, indptr), (len(parts), len(keys)))
-        for k in (1, 2)
-    )
-    return values, magnitudes, keys
+    return sp.csr_array((values, keys, indptr), shape=(len(parts), order**2))
 
 
 def _one_row(i: Ints, j: Ints, value: Floats, M: Sparse) -> tuple[Ints, Floats, Floats]:

@@ -1,4 +1,4 @@
-"""M'D M in two stages, for a basis M that is not exact.
+"""M'D M in two stages, for many sparse matrices D at once.
 
 For D = u u' and a short M'u, the terms of M'D M cancel twice. Taken as M'(D M) they cancel once in each
 stage, and the error is first order in D M: so a small entry keeps its digits and is not mistaken for zero.
@@ -13,29 +13,29 @@ import scipy.sparse as sp
 
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Sparse
-from sparsefr.tolerances import core
+from sparsefr.tolerances import determined
 
 _BATCH = 1_000_000  # products at a time
-_ROUNDING = 8 * np.finfo(float).eps  # of a short sum, relative to its terms
 
 
-def staged_congruence(data: Sparse, i: Ints, j: Ints, M: Sparse, zero: float) -> Sparse:
+def staged_congruence(data: Sparse, i: Ints, j: Ints, M: Sparse, zero: float, exact: bool = False) -> Sparse:
     """M'D M for each row D of `data`, whose columns are the places (i, j).
 
-    Column k * order + l of the result is the place k <= l. Entries that a relative change of `zero` in M
-    could explain are left out.
+    Column k * order + l of the result is the place k <= l. Entries that a relative change of `zero` could
+    explain are left out: a change in M, or in the terms if M is exact.
     """
     degrees = np.diff(M.indptr).astype(float)
     products = np.cumsum(sparse.with_data(data, (degrees[i] * degrees[j])[data.indices]).sum(axis=1))
     cuts = [0, *(1 + np.flatnonzero(np.diff(products // _BATCH))), data.shape[0]]
-    # A computed entry errs relative to its whole row, however small it is.
-    size = np.maximum(np.abs(M.data), core.NORMWISE_SHARE * sparse.row_maxima(M)[sparse.entry_rows(M)])
-    sizes = sparse.with_data(M, size)
-    parts = [_batch(data[start:stop], i, j, M, sizes, zero) for start, stop in pairwise(cuts)]
+    size, rounding = abs(M), zero
+    if not exact:
+        floor = determined.BASIS_SHARE * sparse.row_maxima(M)[sparse.entry_rows(M)]
+        size, rounding = sparse.with_data(M, np.maximum(np.abs(M.data), floor)), determined.ROUNDING
+    parts = [_batch(data[start:stop], i, j, M, size, zero, rounding) for start, stop in pairwise(cuts)]
     return sp.vstack(parts, format="csr")
 
 
-def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float) -> Sparse:
+def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float, rounding: float) -> Sparse:
     (old, new), count = M.shape, data.shape[0]
     i, j = i[data.indices].astype(np.int64), j[data.indices].astype(np.int64)
     both = np.repeat(np.arange(data.nnz), np.where(i == j, 1, 2))
@@ -43,7 +43,7 @@ def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float)
     row, left, stacked = _stacked(sparse.entry_rows(data)[both], keys, data.data[both], count, old, old)
     half = stacked @ M + 1j * (abs(stacked) @ size)
     half = sparse.only(half, np.abs(half.data.real) > zero * half.data.imag)
-    half.data.imag = zero * np.abs(half.data.real) + _ROUNDING * half.data.imag
+    half.data.imag = zero * np.abs(half.data.real) + rounding * half.data.imag
 
     # The second stage takes the transposes. Values and their slack travel as real and imaginary parts.
     line = sparse.entry_rows(half)

@@ -67,3 +67,9 @@ MOST_ERROR = 3e-9
 # one entry in a billion does by chance. Exact data then stay exact for the other finders.
 ROUNDED_ERROR = 1e-13
 MOST_DENOMINATOR = 64
+
+# An entry of a computed basis errs relative to its whole row, so it counts as at least this share of it.
+BASIS_SHARE = 0.1
+
+# The rounding error of a short sum, relative to its terms.
+ROUNDING = 2e-15
