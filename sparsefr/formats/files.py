@@ -14,6 +14,7 @@ from typing import IO, TypeAlias, cast
 from sparsefr.errors import InputError
 
 Location: TypeAlias = "str | os.PathLike[str]"
+STANDARD_INPUT = "-"
 
 
 def path_text(path: Location) -> str:
@@ -35,7 +36,8 @@ def check_writable(path: Location, *inputs: Location | None) -> None:
     """Refuses a path that cannot be written, or that is the same file as one of `inputs`."""
     for other in inputs:
         if other is not None and _same_file(path, other):
-            raise InputError(f"{path}: writing it would overwrite {other}; choose another name")
+            name = "the input" if other == STANDARD_INPUT else other
+            raise InputError(f"{path}: writing it would overwrite {name}; choose another name")
     with _reporting(path):
         target = _target(path)
         if not _is_stream(target):
@@ -108,6 +110,7 @@ def _draft(target: Path) -> Path:
 
 def _same_file(first: Location, second: Location) -> bool:
     try:
-        return os.path.samefile(path_text(first), path_text(second))
+        read = os.fstat(0) if second == STANDARD_INPUT else os.stat(path_text(second))
+        return os.path.samestat(os.stat(path_text(first)), read)
     except OSError:
         return os.path.realpath(first) == os.path.realpath(second)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from sparsefr import limits as size_limits
 from sparsefr.errors import InputError
 from sparsefr.formats import cbf, mat5, mat73, mosek, octave, sdpa, sedumi, source
@@ -28,6 +30,15 @@ def read_with_format(path: Location, limits: Mapping[str, float] | None = None) 
 
 def parse(data: bytes) -> tuple[Problem, str]:
     """The problem in the unpacked content of a file, and the name of its format."""
+    with source.refusing_overflow():
+        problem, title = _parse(data)
+        # Sparse sums overflow without a sign of it.
+        if not all(np.isfinite(part).all() for part in (problem.A.data, problem.b, problem.c)):
+            raise FloatingPointError
+    return problem, title
+
+
+def _parse(data: bytes) -> tuple[Problem, str]:
     for container in (mat5, mat73):
         if container.recognises(data):
             return _from_variables(container.variables(data))

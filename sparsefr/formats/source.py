@@ -14,12 +14,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from sparsefr import limits
 from sparsefr.errors import InputError
-from sparsefr.formats.files import Location, path_text
+from sparsefr.formats.files import STANDARD_INPUT, Location, path_text
 from sparsefr.resources import memory_shortage
 
-STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     rb"\x1f\x8b": ("gzip", gzip.open),
     rb"BZh[1-9]": ("bzip2", bz2.open),
@@ -41,6 +42,15 @@ def naming(path: Location) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
     except MemoryError:
         raise InputError(f"{name}: there is not enough memory to hold it") from None
+
+
+@contextmanager
+def refusing_overflow() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            yield
+    except FloatingPointError:
+        raise InputError("its numbers are so large that working with them gives NaN or infinity") from None
 
 
 def load(path: Location) -> bytes:

@@ -67,6 +67,7 @@ REFUSED = [
     ({"one": SEDUMI, "two": MOSEK}, "several problems"),
     ({"x": 1}, "the file holds 'x'"),
     (MOSEK | {"ints": {"sub": [1]}}, "integer variables"),
+    (MOSEK | {"bara": MOSEK["bara"] | {"val": [1e308, 1e308]}}, "so large"),
     (MOSEK | {"qoval": [1]}, "quadratic terms"),
     (MOSEK | {"cones": {"type": 2, "sub": [1, 2, 3], "subptr": 1}}, "exponential or power"),
     (MOSEK | {"blc": [1, 2]}, "shapes disagree: blc"),

@@ -106,9 +106,10 @@ def test_a_missing_side_stays_missing(tmp_path, problem, name):
         (SDPA[:-40], "truncated"),
         (SDPA[:100], "truncated"),
         ("<html>", "web page"),
+        ("1e308 5.", "so large"),
         (b"PK\x03\x04 half an archive", "truncated or damaged"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_files_that_are_refused(tmp_path, problem, text, cause):
     refusal(saved(tmp_path, text, "s"), cause, lambda path: read_solution(path, problem))

@@ -19,7 +19,7 @@ def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None
 
     `steps` are those that the SDPA file was written with; by default they are worked out again.
     """
-    with source.naming(path):
+    with source.naming(path), source.refusing_overflow():
         data = source.load(path)
         if archive.recognises(data):
             return archive.read(data, problem, lambda: rewritten(problem, steps))

@@ -1,0 +1,58 @@
+"""Describe a problem: its format, its sizes and its sparsity."""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from sparsefr.chordal.tree import clique_tree
+from sparsefr.cli.options import Output
+from sparsefr.formats.reading import read_with_format
+from sparsefr.model import Problem
+from sparsefr.reducing.report import orders
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
+    )
+
+
+def run(args: argparse.Namespace) -> Output:
+    problem, title = read_with_format(args.file)
+    cones, sizes = problem.cones, problem.sizes
+    cliques = clique_tree(cones.matrix_order, problem.i, problem.j).sizes.tolist() if cones.psd else []
+    places = sum(order * (order + 1) // 2 for order in cones.psd)
+    facts = {
+        "format": title,
+        "own side": problem.side,
+        "value": _value(problem),
+        "rows": problem.rows,
+        "free": cones.free or None,
+        "nonnegative": cones.nonneg or None,
+        "Lorentz cones": orders(sizes["soc"]) if sizes["soc"] else None,
+        "PSD blocks": orders(cones.psd),
+        "face order": cones.order,
+        "nonzeros": sizes["nonzeros"],
+        "magnitudes": _magnitudes(problem),
+        "pattern": f"{100 * len(problem.i) / places:.3g}% of the blocks' entries" if places else None,
+        "cliques": orders(cliques) if cliques else None,
+    }
+    text = "\n".join(f"{label:15}{fact}" for label, fact in facts.items() if fact is not None)
+    data = {"format": title, "side": problem.side, **sizes, "face_order": cones.order}
+    return Output(text, data | {"largest_clique": max(cliques, default=0)})
+
+
+def _value(problem: Problem) -> str:
+    """The file's value in our terms."""
+    origin, ours = problem.origin, "min <c,x>" if problem.side == "primal" else "max <b,y>"
+    value, constant = ours if origin.sign > 0 else f"-({ours})", origin.sign * origin.constant
+    return f"{value} {'-' if constant < 0 else '+'} {abs(constant):.10g}" if constant else value
+
+
+def _magnitudes(problem: Problem) -> str | None:
+    """The least and the largest size of a nonzero in each of A, b and c."""
+    sizes = {"A": problem.A.data, "b": problem.b, "c": problem.c}
+    sizes = {name: np.abs(values[values != 0]) for name, values in sizes.items() if values.any()}
+    return ", ".join(f"{name} {size.min():.3g} to {size.max():.3g}" for name, size in sizes.items()) or None
