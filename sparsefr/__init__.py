@@ -7,6 +7,8 @@ from sparsefr.formats import read, read_solution, write, write_solution
 from sparsefr.model import Cones, Problem, Solution
 from sparsefr.presolve import reduce
 from sparsefr.reduction import Reduction, load
+from sparsefr.solve import solve
+from sparsefr.solving.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -14,6 +16,7 @@ __all__ = [
     "InputError",
     "Problem",
     "Reduction",
+    "Result",
     "Solution",
     "SparseFRError",
     "VerificationError",
@@ -21,6 +24,7 @@ __all__ = [
     "read",
     "read_solution",
     "reduce",
+    "solve",
     "write",
     "write_solution",
 ]

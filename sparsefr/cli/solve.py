@@ -1,0 +1,53 @@
+"""Reduce and solve a problem, and say what kind of answer it has."""
+
+from __future__ import annotations
+
+import argparse
+
+import sparsefr
+from sparsefr import formats
+from sparsefr.cli.options import Output, add_search_arguments, search_options
+from sparsefr.formats.files import check_writable
+from sparsefr.solving.running import SOLVERS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
+    )
+    parser.add_argument("--solution", metavar="OUT", help="the solution of the problem: .npz or .sol")
+    parser.add_argument(
+        "--side", choices=("primal", "dual"), help="the side to solve (default: the file's own)"
+    )
+    parser.add_argument(
+        "--solver", choices=SOLVERS, default="auto", help="for the reduced problem (default: auto)"
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=1e-7,
+        metavar="TOL",
+        help="how near to an unattained value the solution is (default: 1e-7)",
+    )
+    add_search_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    if args.solution is not None:
+        check_writable(args.solution, args.file)
+        formats.solution_format(args.solution)
+    problem = sparsefr.read(args.file)
+    with search_options(args) as options:
+        result = sparsefr.solve(
+            problem, side=args.side, solver=args.solver, tolerance=args.tolerance, **options
+        )
+    lines, solution = [str(result)], result.solution
+    if args.solution is not None:
+        if solution.excess is not None:  # a file holds factors only
+            solution = sparsefr.Solution(solution.y)
+        if solution.y is None and not solution.has_x:
+            lines.append(f"There is no solution to write to {args.solution}.")
+        else:
+            formats.write_solution(solution, problem, args.solution)
+            lines.append(f"Wrote {args.solution}.")
+    return Output("\n".join(lines), result.as_dict(), int(result.status == "unknown"))

@@ -1,0 +1,126 @@
+"""Whether a finite value is attained. That is in question only once the other side has been reduced."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sparsefr.faces.residuals import slack
+from sparsefr.model import Floats, Problem, Side, Solution
+from sparsefr.reducing.recovery import infeasibility, recovered
+from sparsefr.solvers.outcome import Iterate, Settings
+from sparsefr.solving import running
+from sparsefr.solving.approach import mixture
+from sparsefr.solving.derived import level_set
+from sparsefr.solving.interior import Gauge
+from sparsefr.solving.judging import as_solution, objective_at
+from sparsefr.solving.settling import Plan, reassembled, settle
+from sparsefr.solving.verdict import Verdict
+from sparsefr.tolerances import solving as tolerances
+from sparsefr.tolerances.core import RECOVERED
+
+_log = logging.getLogger("sparsefr")
+
+
+@dataclass(frozen=True, eq=False)
+class Attainment:
+    attained: bool
+    point: Solution | None = None  # an optimal point of the side, on the original problem
+    doubt: str = ""
+
+
+def attainment(verdict: Verdict, side: Side, lifted: Solution, plan: Plan) -> Attainment:
+    """`lifted` is the reduced problem's optimum, recovered."""
+    if verdict.bench.chain.maps_back(side):
+        return Attainment(True)
+    _log.info("deciding whether the value is attained")
+    has_point = infeasibility(lifted, side) is not None
+    if has_point and _stays_bounded(verdict, side, lifted):
+        return Attainment(True)
+    found = _by_level_set(verdict, side, plan) or _by_central_path(verdict, side, plan, has_point)
+    return found or Attainment(True, doubt="whether the value is attained was not decided")
+
+
+def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
+    """Whether the optimum maps back to a point no larger than one that is clearly short of optimal does."""
+    chain = verdict.bench.chain
+    if side == "dual" and lifted.y is not None and not lifted.y.any():
+        return True
+    assert verdict.value is not None
+    point = mixture(verdict, side, tolerances.FAR * max(1.0, abs(verdict.value)))
+    if point is None:
+        return False
+    short = recovered(chain, as_solution(chain.problem, {side: point}))
+    if infeasibility(short, side) is None:
+        return False
+    return not _grew(*(_diagonal(chain.original, side, each) for each in (short, lifted)))
+
+
+def _diagonal(problem: Problem, side: Side, solution: Solution) -> Floats:
+    conic = slice(problem.cones.free, problem.cones.vector_size)
+    if side == "dual":
+        assert solution.y is not None
+        s = slack(problem, solution.y)
+        return np.abs(np.append(s[conic], s[problem.diagonal]))
+    assert solution.vector is not None and solution.factors is not None
+    return np.concatenate([np.abs(solution.vector[conic]), *(np.sum(F**2, axis=1) for F in solution.factors)])
+
+
+def _grew(early: Floats, late: Floats) -> bool:
+    return bool(np.any(late > tolerances.GROWTH * early + tolerances.UNSEEN * early.max(initial=0)))
+
+
+def _by_level_set(verdict: Verdict, side: Side, plan: Plan) -> Attainment | None:
+    """Facial reduction of the optimal set. That takes the exact value, so it must be a simple fraction."""
+    problem = verdict.bench.chain.original
+    assert verdict.value is not None
+    value = verdict.value - problem.origin.constant
+    fraction = float(Fraction(value).limit_denominator(tolerances.DENOMINATOR))
+    if abs(fraction - value) > tolerances.FRACTION or not plan.affords(problem, verdict.bench.problem):
+        return None
+    optimal = settle(level_set(problem, side, fraction), side, plan)
+    if not optimal.certified:
+        return None
+    if optimal.solution is None:
+        return Attainment(False)
+    point = optimal.bench.chain.undo(only_side(optimal.solution, side))
+    return Attainment(True, point)
+
+
+def _by_central_path(verdict: Verdict, side: Side, plan: Plan, has_point: bool) -> Attainment | None:
+    """With the other side left as it was, the path stays bounded just when the value is attained."""
+    assert verdict.own is not None and verdict.value is not None
+    if not plan.affords(verdict.own.problem, verdict.bench.problem):
+        return None
+    own = reassembled(verdict.own, side, "sparsefr")
+    problem, path = own.problem, list[tuple[float, Floats]]()
+    diagonal = Gauge(problem).identity > 0
+
+    def record(iterate: Iterate) -> bool:
+        point = iterate.x if side == "primal" else iterate.s
+        path.append((max(iterate.errors), point.values[diagonal] / iterate.tau))
+        return False
+
+    settings = Settings(tolerances.ACCURACY, plan.search.deadline, callback=record)
+    outcome = running.checked(problem, running.run(problem, "sparsefr", settings))
+    if outcome.status in ("failed", "time_limit"):
+        return None
+    if outcome.status == "optimal" and outcome.iterate is not None:
+        point = outcome.iterate.x.values if side == "primal" else outcome.iterate.y
+        miss = objective_at(problem, side, point) - verdict.value
+        error, late = min(path, key=lambda entry: entry[0])
+        early = next(sizes for each, sizes in path if each <= tolerances.PATH_RANGE * error)
+        if abs(miss) <= tolerances.ACCEPTED * max(1.0, abs(verdict.value)) and not _grew(early, late):
+            found = recovered(own.chain, as_solution(problem, {side: point}))
+            if (infeasibility(found, side) or 0.0) <= RECOVERED:
+                return Attainment(True, found)
+    if has_point:
+        return None
+    return Attainment(False, doubt="that no point attains the value is judged from the central path alone")
+
+
+def only_side(solution: Solution, side: Side) -> Solution:
+    return replace(solution, y=None) if side == "primal" else Solution(solution.y)

@@ -1,0 +1,149 @@
+"""One solver run on a reduced problem, and what it proves."""
+
+from __future__ import annotations
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sparsefr.errors import VerificationError
+from sparsefr.model import Floats, Problem, Side, Solution, other_side
+from sparsefr.reducing.workbench import Workbench
+from sparsefr.solvers.outcome import Outcome, Point, Settings
+from sparsefr.solving import direct, running
+from sparsefr.solving.bracket import Bound, Witness
+from sparsefr.solving.certificates import certificate_of
+from sparsefr.solving.verdict import Verdict
+from sparsefr.tolerances import solving as tolerances
+
+_log = logging.getLogger("sparsefr")
+_RAYS: dict[str, Side] = {"primal_infeasible": "primal", "dual_infeasible": "dual"}
+_STOPS = {
+    "time_limit": "the time limit stopped the solver",
+    "ill_posed": "the problem is degenerate, and the search did not reach its minimal face",
+}
+
+
+def objective(problem: Problem, side: Side) -> Floats:
+    return problem.c if side == "primal" else problem.b
+
+
+def objective_at(problem: Problem, side: Side, point: Floats) -> float:
+    """The objective of x (in SeDuMi's layout) or of y, with its constant."""
+    if side == "primal":
+        point = problem.weights * Point(problem.cones, point).packed(problem)
+    return problem.origin.constant + float(objective(problem, side) @ point)
+
+
+def as_solution(problem: Problem, points: dict[Side, Floats]) -> Solution:
+    if "primal" not in points:
+        return Solution(points.get("dual"))
+    x = Point(problem.cones, points["primal"])
+    return Solution.from_matrices(points.get("dual"), x.vector, x.blocks)
+
+
+def optimize(bench: Workbench, side: Side, solver: str) -> Verdict:
+    """The side's value. `unbounded` says only that the other side is infeasible."""
+    problem, deadline = bench.problem, bench.search.deadline
+    if outcome := direct.solve(problem):
+        return replace(_bracketed(bench, side, outcome, solver, exact=True), solver=None)
+    _log.info("solving with %s: %d rows", solver, problem.rows)
+    settings = Settings(running.accuracy(problem, solver), deadline)
+    outcome = running.checked(problem, running.run(problem, solver, settings))
+    if outcome.status == "optimal":
+        return _bracketed(bench, side, outcome, solver, exact=False)
+    return _without_optimum(bench, side, outcome, solver)
+
+
+def find_feasible(bench: Workbench, side: Side, solver: str) -> Verdict:
+    """`finite`, with a strictly feasible point, or `infeasible`, whatever the side's objective."""
+    problem = bench.problem
+    _log.info("looking for a feasible point: %d rows", problem.rows)
+    witness = Witness(problem, side, solver, bench.search.deadline)
+    exact = direct.solve(witness.aimless)
+    found = witness.find_interior(exact and exact.iterate)
+    point = witness.interior if found else witness.origin and witness.origin.point
+    value, doubt = problem.origin.constant, ""
+    outcome = exact or (witness.last_run and running.checked(witness.aimless, witness.last_run))
+    if point is None:
+        if not outcome or outcome.status != "optimal":
+            return _without_optimum(bench, side, outcome or Outcome("time_limit"), solver)
+        assert outcome.iterate is not None
+        point, doubt = witness.points.of(outcome.iterate), _no_interior(side)
+    other = Witness(witness.aimless, other_side(side), solver, bench.search.deadline).origin
+    assert other is not None
+    return Verdict(
+        "finite",
+        bench,
+        certified=not doubt,
+        value=value,
+        bounds=(-math.inf, math.inf) if doubt else (value, value),
+        solution=as_solution(problem, {side: point, other_side(side): other.point}),
+        interior={side: point} if found else {},
+        solver=witness.last_run and solver,
+        doubt=doubt,
+    )
+
+
+def _without_optimum(bench: Workbench, side: Side, outcome: Outcome, solver: str) -> Verdict:
+    infeasible = _RAYS.get(outcome.status)
+    if infeasible is None or outcome.iterate is None or infeasible in bench.history.minimal:
+        doubt = _STOPS.get(outcome.status) or f"{solver} found no optimum"
+        detail = f" ({outcome.message})" if outcome.message and outcome.status not in _STOPS else ""
+        return Verdict("unknown", bench, solver=solver, doubt=doubt + detail)
+    proof, doubt = replace(bench), "the solver's ray is only approximate"
+    with suppress(VerificationError, MemoryError, np.linalg.LinAlgError):
+        proof.accept(certificate_of(bench.problem, infeasible, outcome.iterate), solver)
+        doubt = ""
+    if doubt and not running.is_nearly_a_ray(bench.problem, infeasible, outcome.iterate):
+        return Verdict("unknown", bench, solver=solver, doubt=f"{solver} claimed a ray that is none")
+    if infeasible == side:
+        return Verdict("infeasible", proof, not doubt, solver=solver, doubt=doubt)
+    return Verdict("unbounded", bench, not doubt, proof=proof, solver=solver, doubt=doubt)
+
+
+def _bracketed(bench: Workbench, side: Side, outcome: Outcome, solver: str, exact: bool) -> Verdict:
+    problem, optimum = bench.problem, outcome.iterate
+    assert optimum is not None
+    _log.info("certifying the value")
+    witnesses = {
+        each: Witness(problem, each, solver, bench.search.deadline) for each in (side, other_side(side))
+    }
+    bounds: dict[Side, Bound] = {}
+    for each, witness in witnesses.items():
+        witness.find_interior(optimum)
+        if (bound := witness.bound(optimum)) is None:
+            break
+        bounds[each] = bound
+    points = {each: witness.points.of(optimum) for each, witness in witnesses.items()}
+    constant = problem.origin.constant
+    lower = constant + bounds["dual"].value if "dual" in bounds else -math.inf
+    upper = constant + bounds["primal"].value if "primal" in bounds else math.inf
+    value = min(max(constant + witnesses[side].points.objective(points[side]), lower), upper)
+    width = abs(upper - lower) / max(1.0, abs(value))
+    if width <= tolerances.NARROW and not exact:
+        points = {each: bound.point for each, bound in bounds.items()}
+    doubt = ""
+    if len(bounds) < 2:
+        doubt = _no_interior(other_side(side) if bounds else side)
+    elif width > tolerances.CERTIFIED_WIDTH:
+        doubt = f"feasible points of the two sides bracket the value only to {width:.1e}"
+    return Verdict(
+        "finite",
+        bench,
+        certified=not doubt,
+        value=value,
+        bounds=(min(lower, upper), max(lower, upper)),
+        solution=as_solution(problem, points),
+        feasible=bounds[side].point if side in bounds else None,
+        interior={each: found.interior for each, found in witnesses.items() if found.interior is not None},
+        solver=solver,
+        doubt=doubt,
+    )
+
+
+def _no_interior(side: Side) -> str:
+    return f"no point of the {side} side was found that is feasible by more than its error"
