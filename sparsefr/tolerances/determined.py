@@ -15,8 +15,8 @@ ZERO = 5e-13
 # Inexact faces move eigenvalues by up to this many times the problem's noise.
 ZERO_OVER_NOISE = 4.0
 
-# A block is used when its least nonzero eigenvalue exceeds this many times the level of zero.
-# Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
+# A block is used when its least nonzero eigenvalue exceeds this many times the level of zero, or its
+# square root if that is less. Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
 GAP_OVER_ZERO = 1e3
 
 # Among many triangles some are flat by chance, but then far more are nearly flat. So a rank is believed
@@ -25,7 +25,7 @@ THIN = 1e-5
 
 # Errors of the data have both signs, and thinness has one. A block whose zero eigenvalues are positive
 # beyond this share of the level of zero, and not negative, counts half against its rank.
-LEANING = 0.01
+LEANING = 1e-3
 
 # A negative eigenvalue proves infeasibility beyond this many times the level of zero: about 1e-7 of the
 # data, which is also where solvers stop accepting them.

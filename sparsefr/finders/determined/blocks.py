@@ -47,6 +47,11 @@ class Blocks:
     def order(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def clear(self) -> float:
+        """The level above which an eigenvalue is clearly not zero."""
+        return min(determined.GAP_OVER_ZERO * self.zero, self.zero**0.5)
+
     @cached_property
     def nullity(self) -> Ints:
         return np.count_nonzero(np.abs(self.values) <= self.zero, axis=1)
@@ -64,12 +69,12 @@ class Blocks:
     @property
     def singular(self) -> Mask:
         """The blocks with null vectors behind a clear gap."""
-        return (self.nullity > 0) & (self.gap >= determined.GAP_OVER_ZERO * self.zero)
+        return (self.nullity > 0) & (self.gap >= self.clear)
 
     @cached_property
     def thin(self) -> Ints:
         """How many eigenvalues are small, the zeros among them."""
-        limit = max(determined.THIN, determined.GAP_OVER_ZERO * self.zero)
+        limit = max(determined.THIN, self.clear)
         return np.count_nonzero(np.abs(self.values) <= limit, axis=1)
 
     @property
