@@ -1,5 +1,8 @@
 """Dense views of a problem, so that tests can check results without the package's own arithmetic."""
 
+import contextlib
+import io
+import json
 import shutil
 from pathlib import Path
 
@@ -7,6 +10,7 @@ import numpy as np
 import pytest
 
 import sparsefr
+from sparsefr.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 INSTANCES = ROOT.parent / "shared" / "instances"
@@ -55,3 +59,10 @@ def least_eigenvalue(cones, x):
         least.append(np.linalg.eigvalsh(x[start : start + n * n].reshape(n, n))[0])
         start += n * n
     return min(least, default=np.inf)
+
+
+def command(*arguments, status=0):
+    """The JSON object that `sparsefr ARGUMENTS --json` prints."""
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        assert main([*map(str, arguments), "--json"]) == status
+    return json.loads(output.getvalue())

@@ -29,7 +29,7 @@ def binary(number: float) -> Any:
 
 @lru_cache(maxsize=1 << 16)
 def intended(number: float) -> Any:
-    """What the data's author meant: a simple fraction that rounds to this float, else the shortest decimal."""
+    """What was meant: a simple fraction that rounds to this float, else the shortest decimal."""
     simple = Fraction(number).limit_denominator(LARGEST_DENOMINATOR)
     return fmpq(*(simple if float(simple) == number else Fraction(repr(number))).as_integer_ratio())
 
@@ -54,7 +54,7 @@ def combined(terms: Iterable[tuple[Any, Vector]]) -> Vector:
 
 
 class Span:
-    """A growing set of vectors, kept in reduced echelon form. The key `last` is a pivot only if it must be."""
+    """A growing set of vectors in reduced echelon form. The key `last` is a pivot only if it must be."""
 
     def __init__(self, last: Hashable = None) -> None:
         self.last = last

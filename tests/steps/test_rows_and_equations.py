@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from sparsefr import Cones, Problem, Solution, VerificationError
+from sparsefr.faces.check import check
+from sparsefr.reducing.chain import Chain
+from sparsefr.steps.equations import plan_equations
+from sparsefr.steps.rows import DropRows, plan_rows
+from tests.support import dense
+
+ROWS = [[1, 1, 0], [0, 1, 1], [1, 2, 1]]
+
+
+def test_a_dependent_row_goes_and_a_needed_one_cannot():
+    problem = Problem(ROWS, [1, 2, 3], None, Cones(nonneg=3))
+    (step,), ray = plan_rows(problem)
+    assert (ray, step.apply(problem).rows) == (None, 2)
+    with pytest.raises(VerificationError, match="do not imply"):
+        DropRows(np.array([0])).check(problem)
+
+
+def test_contradictory_rows_give_a_ray():
+    problem = Problem(ROWS, [1, 2, 4], None, Cones(nonneg=3))
+    ray = plan_rows(problem)[1]
+    assert np.allclose(ray.y @ ROWS, 0)
+    assert ray.y @ [1, 2, 4] < -0.1
+    with pytest.raises(VerificationError, match="do not imply"):
+        DropRows(np.array([0, 1])).check(problem)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_elimination_maps_both_sides_back(seed):
+    rng = np.random.default_rng(seed)
+    free = rng.standard_normal((7, 3)) @ rng.standard_normal((3, 5))
+    A = np.hstack([free, rng.standard_normal((7, 9))])
+    x, c = rng.random(14), A.T @ rng.standard_normal(7) + np.append(np.zeros(5), rng.random(9))
+    problem = Problem(A, A @ x, c, Cones(free=5, nonneg=9))
+    chain = Chain(problem, plan_equations(problem)[0])
+    assert chain.check() < 1e-13
+    small_A, small_b, small_c = dense(chain.problem)
+    assert small_A.shape == (4, 9)
+    v = rng.standard_normal(4)
+    back = chain.undo(Solution(v, x[5:], ()))
+    assert np.allclose(A @ back.vector, A @ x)
+    assert np.allclose(c - A.T @ back.y, np.append(np.zeros(5), small_c - small_A.T @ v))
+    assert np.isclose(c @ back.vector, small_c @ x[5:] + chain.offset)
+    assert np.isclose(A @ x @ back.y, small_b @ v + chain.offset)
+
+
+def test_contradictory_equations_give_a_ray():
+    problem = Problem([[1, 2, 1]], [0], [1, 3, 0], Cones(free=2, nonneg=1))
+    ray = plan_equations(problem)[1]
+    assert np.isclose(ray.vector @ [1, 2, 1], 0)
+    assert ray.vector @ [1, 3, 0] < 0
+    assert check(problem, ray) < 1e-15
