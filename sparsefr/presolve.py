@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from sparsefr import arguments
+from sparsefr.faces.margins import Margins
 from sparsefr.finders import auxiliary, determined, interior, lp, pairs, sieve
 from sparsefr.finders.search import Search
 from sparsefr.model import Problem, Side, other_side
@@ -16,7 +17,6 @@ from sparsefr.reducing.reassembly import FORMS, reassemble
 from sparsefr.reducing.workbench import Finder, Workbench
 from sparsefr.reduction import Reduction
 from sparsefr.resources import Deadline
-from sparsefr.tolerances.core import MOST_NOISE
 
 FINDERS: dict[str, Finder] = {
     "opposite pairs": pairs.find,
@@ -121,7 +121,7 @@ def _may_go_on(bench: Workbench, side: Side) -> bool:
         return False
     if bench.search.deadline.passed:
         reason = "the time limit stopped the search"
-    elif bench.problem.origin.noise > max(MOST_NOISE, bench.search.regularize):
+    elif bench.problem.origin.noise > Margins(0.0, bench.search.regularize).most_noise:
         reason = "the search stopped: the face is too inexact to support another round"
     else:
         return True

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import math
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from logging.handlers import BufferingHandler
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,8 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(argv).parse_args(argv)
-        with progress(sys.stderr):
+        with progress(sys.stderr), _warnings() as warnings:
             output = args.run(args)
+        for record in warnings:
+            print(f"sparsefr: warning: {record.getMessage()}", file=sys.stderr)
         print(json.dumps(_plain(output.data)) if args.json else output.text, flush=True)
     except (SparseFRError, MemoryError) as error:
         message = " ".join(str(error).splitlines())
@@ -49,6 +54,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has left. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return output.status
+
+
+@contextmanager
+def _warnings() -> Iterator[list[logging.LogRecord]]:
+    """The library's warnings, held back so that a command that fails prints one line only."""
+    logger, handler = logging.getLogger("sparsefr"), BufferingHandler(capacity=sys.maxsize)
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
 
 
 def _parser(argv: list[str]) -> argparse.ArgumentParser:

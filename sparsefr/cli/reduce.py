@@ -8,6 +8,7 @@ import sparsefr
 from sparsefr import formats
 from sparsefr.cli.options import Output, add_search_arguments, search_options
 from sparsefr.formats.files import check_writable
+from sparsefr.plot import check_plot
 from sparsefr.presolve import SIDES
 from sparsefr.reducing.reassembly import FORMS
 from sparsefr.reducing.report import as_text
@@ -33,6 +34,8 @@ def run(args: argparse.Namespace) -> Output:
         check_writable(path, args.file, *outputs[:number])
     if args.output is not None:
         formats.output_format(args.output)
+    if args.plot is not None:
+        check_plot(args.plot)
     problem = sparsefr.read(args.file)
     with search_options(args) as options:
         reduction = sparsefr.reduce(problem, args.side, form=args.form, **options)

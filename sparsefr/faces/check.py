@@ -41,7 +41,7 @@ def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> floa
     if isinstance(proposal, Cascade):
         return check_cascade(problem, proposal, margins)
     if proposal.face is not None:
-        most = max(core.MOST_NOISE, regularize)
+        most = margins.most_noise
         require(
             0 <= proposal.face.error <= most, f"the face's error, {proposal.face.error:.1e}, is too large"
         )

@@ -30,6 +30,11 @@ class Margins:
         return max(core.CERTIFICATE, core.NOISE_ALLOWANCE * self.noise, self.regularize)
 
     @property
+    def most_noise(self) -> float:
+        """The largest error of a face. Data that are off by `regularize` give a face that is off by more."""
+        return max(core.MOST_NOISE, core.NOISE_ALLOWANCE * self.regularize)
+
+    @property
     def share(self) -> float:
         """How much of a certificate's whole size counts among the terms of each of its equations."""
         return 1.0 if self.regularize or self.noise > core.CANCELLATION else core.NORMWISE_SHARE

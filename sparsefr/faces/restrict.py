@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,79 +22,101 @@ def restrict(problem: Problem, proposal: Proposal) -> Problem:
     Primal: x = V R V'. Dual: the slack becomes S[kept, kept], and the rest of S turns into equations,
     which follow the free variables. Rays follow the nonnegative variables. Blocks of order 0 vanish.
     """
-    return restricted(problem, proposal).problem
+    return Restricted(problem, proposal).problem
 
 
-@dataclass(frozen=True, eq=False)
 class Restricted:
-    """The problem on a face, with the maps that give x in the coordinates from before."""
+    """The problem on a face, with the maps that give x in the coordinates from before.
 
-    before: Problem
-    problem: Problem
-    face: Face
-    vector_map: Sparse  # x's vector part from the new one
-    M: Sparse  # primal: V. Dual: the congruence whose columns at the dropped indices span V's complement
-    equations: tuple[Ints, Ints, Ints]  # dual: the new free variables that stand at places (i, j) of M'SM
-    dual: bool
+    Parts are computed on first use, so that mapping a primal point back does not touch the data.
+    """
+
+    def __init__(self, before: Problem, proposal: Proposal) -> None:
+        face = face_of(before.cones, proposal)
+        if face is None:
+            raise ValueError("a proof of infeasibility leaves no face")
+        self.before, self.face, self.dual = before, face, proposal.side == "dual"
+        self._noise, self._selection = max(before.origin.noise, face.error), is_selection(face)
+        self._free, self._conic = _vector_maps(before.cones, face, self.dual)
+        # Primal: V. Dual: the congruence whose columns at the dropped indices span V's complement.
+        self.M = _dual_congruence(face) if self.dual else face.V
+
+    @cached_property
+    def problem(self) -> Problem:
+        vector, matrix, i, j = self._data
+        vector = sparse.clean_product(vector, self.vector_map, zero_threshold(self._noise))
+        variables = self.equations[0]
+        if len(variables):
+            vector = vector + matrix[:, self._places] @ sparse.selector(variables, vector.shape[1]).T
+        inside = np.flatnonzero((self._number[i] >= 0) & (self._number[j] >= 0))
+        data = sp.hstack([sp.csr_array(vector), matrix[:, inside]], format="csr")
+        return packed(
+            cones_of(self.before.cones, self.face, self._free.shape[1] + len(variables)),
+            data[:-1],
+            self.before.b,
+            data[-1:].toarray()[0],
+            self._number[i[inside]],
+            self._number[j[inside]],
+            replace(self.before.origin, noise=self._noise, sdpa_blocks=()),
+        )
+
+    @cached_property
+    def equations(self) -> tuple[Ints, Ints, Ints]:
+        """The new free variables of the dual side, and the places (i, j) of M'SM that they stand at."""
+        places = self._places
+        i, j = (self._data[2][places], self._data[3][places]) if self.dual else (places, places)
+        return self._free.shape[1] + np.arange(len(places)), i, j
+
+    @cached_property
+    def vector_map(self) -> Sparse:
+        """x's vector part from the new one."""
+        nothing = sp.csr_array((self.before.cones.vector_size, len(self._places)))
+        return sp.hstack([self._free, nothing, self._conic], format="csr")
 
     def embed(self, solution: Solution) -> Solution:
         """The solution in the coordinates from before. After a dual restriction, x lies only in F*."""
         if solution.vector is None or solution.factors is None:
             return solution
-        V, excess = self.face.V, solution.excess
+        cones, V, excess = self.before.cones, self.face.V, solution.excess
         if self.dual:
             V = sparse.selector(self.face.kept, V.shape[0])
         if excess is not None:
             excess = sp.csr_array(V @ excess @ V.T)
-        variable, i, j = self.equations
-        if len(variable):
-            half = sp.csr_array((solution.vector[variable] / 2, (i, j)), shape=self.M.shape)
+        variables, i, j = self.equations
+        if len(variables):
+            half = sp.csr_array((solution.vector[variables] / 2, (i, j)), shape=self.M.shape)
             multipliers = self.M @ (half + half.T) @ self.M.T
             excess = sp.csr_array(multipliers if excess is None else excess + multipliers)
-        factors = _embedded_factors(
-            self.before.cones, self.face.ranks(self.before.cones), V, solution.factors
-        )
+        factors = _embedded_factors(cones, self.face.ranks(cones), V, solution.factors)
         return Solution(solution.y, self.vector_map @ solution.vector, factors, excess)
 
+    @cached_property
+    def _data(self) -> tuple[Sparse, Sparse, Ints, Ints]:
+        """A above c: the vector part, then the PSD part after the congruence, with its pattern."""
+        before, data = self.before, with_objective(self.before)
+        vector, matrix = data[:, : before.cones.vector_size], data[:, before.cones.vector_size :]
+        if self._selection:
+            return vector, matrix, before.i, before.j
+        return vector, *congruence(before, matrix, self.M, self._noise)
 
-def restricted(problem: Problem, proposal: Proposal) -> Restricted:
-    face, cones = face_of(problem.cones, proposal), problem.cones
-    if face is None:
-        raise ValueError("a proof of infeasibility leaves no face")
-    dual, noise = proposal.side == "dual", max(problem.origin.noise, face.error)
-    data, size = with_objective(problem), cones.vector_size
-    M = _dual_congruence(face) if dual else face.V
-    matrix, i, j = data[:, size:], problem.i, problem.j
-    selection = is_selection(face)
-    if not selection:
-        matrix, i, j = congruence(problem, matrix, M, noise)
-    number = np.arange(len(face.kept))
-    if dual or selection:
-        number = np.full(cones.matrix_order, -1)
-        number[face.kept] = np.arange(len(face.kept))
-    inside = (number[i] >= 0) & (number[j] >= 0)
-    places = np.flatnonzero(~inside & _significant(matrix, 0.0 if selection else noise)) if dual else i[:0]
+    @cached_property
+    def _number(self) -> Ints:
+        """The new index of each index of that pattern, or -1."""
+        kept = self.face.kept
+        if not (self.dual or self._selection):
+            return np.arange(len(kept))
+        number = np.full(self.before.cones.matrix_order, -1)
+        number[kept] = np.arange(len(kept))
+        return number
 
-    free, conic = _vector_maps(cones, face, dual)
-    vector_map = sp.hstack([free, sp.csr_array((size, len(places))), conic], format="csr")
-    vector = sparse.clean_product(data[:, :size], vector_map, zero_threshold(noise))
-    if len(places):
-        vector = (
-            vector
-            + matrix[:, places] @ sparse.selector(free.shape[1] + np.arange(len(places)), vector.shape[1]).T
-        )
-    data = sp.hstack([sp.csr_array(vector), matrix[:, np.flatnonzero(inside)]], format="csr")
-    small = packed(
-        cones_of(cones, face, free.shape[1] + len(places)),
-        data[:-1],
-        problem.b,
-        data[-1:].toarray()[0],
-        number[i[inside]],
-        number[j[inside]],
-        replace(problem.origin, noise=noise, sdpa_blocks=()),
-    )
-    equations = free.shape[1] + np.arange(len(places)), i[places], j[places]
-    return Restricted(problem, small, face, vector_map, M, equations, dual)
+    @cached_property
+    def _places(self) -> Ints:
+        """The places of that pattern that become equations."""
+        if not self.dual:
+            return np.zeros(0, np.int64)
+        _, matrix, i, j = self._data
+        outside = (self._number[i] < 0) | (self._number[j] < 0)
+        return np.flatnonzero(outside & _significant(matrix, 0.0 if self._selection else self._noise))
 
 
 def _significant(matrix: Sparse, noise: float) -> Mask:

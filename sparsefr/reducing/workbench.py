@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from sparsefr.errors import VerificationError
 from sparsefr.faces.basis import face_of
 from sparsefr.faces.cancellation import Cancellation
-from sparsefr.faces.restrict import restricted
+from sparsefr.faces.restrict import Restricted
 from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.model import Cascade, Problem, Proposal, Side
 from sparsefr.reducing.chain import Chain
@@ -85,7 +85,7 @@ class Workbench:
         error, face = step.check(problem), face_of(problem.cones, proposal)
         if face is None or face.order >= problem.cones.order:
             raise VerificationError("its face is the whole cone")
-        result = restricted(problem, proposal)
+        result = Restricted(problem, proposal)
         self._note_error(error)
         self.chain, self.cancellation = (
             self.chain.then(step, result.problem),

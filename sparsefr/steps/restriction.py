@@ -10,7 +10,7 @@ import numpy as np
 from sparsefr.faces.basis import face_of
 from sparsefr.faces.check import check
 from sparsefr.faces.lifting import lift_x, lift_y
-from sparsefr.faces.restrict import restrict, restricted
+from sparsefr.faces.restrict import Restricted, restrict
 from sparsefr.faces.shapes import require
 from sparsefr.model import Cascade, DualCertificate, PrimalCertificate, Problem, Proposal, Side, Solution
 
@@ -38,7 +38,7 @@ class Restriction:
     def undo(self, problem: Problem, solution: Solution) -> Solution:
         """The other side is moved along the certificates into its cone, where that is possible."""
         if solution.has_x:
-            solution = restricted(problem, self.proposal).embed(solution)
+            solution = Restricted(problem, self.proposal).embed(solution)
             if self.side == "dual":
                 solution = lift_x(problem, self.proposal, solution)
         if self.side == "primal" and solution.y is not None:

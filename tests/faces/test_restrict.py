@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsefr import Cones, Problem, Solution
 from sparsefr.faces.basis import face_basis
-from sparsefr.faces.restrict import restricted
+from sparsefr.faces.restrict import Restricted
 from sparsefr.model import DualCertificate, Face, PrimalCertificate
 from tests.support import dense, least_eigenvalue, stacked
 
@@ -28,7 +28,7 @@ def problem_and_face(side, order, error, rng):
 def test_every_row_and_the_objective_keep_their_values(side, order, error):
     rng = np.random.default_rng(order)
     problem, face = problem_and_face(side, order, error, rng)
-    step = restricted(
+    step = Restricted(
         problem, PrimalCertificate(None, face) if side == "primal" else DualCertificate(None, None, face)
     )
     cones = step.problem.cones
