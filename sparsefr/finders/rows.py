@@ -8,11 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from sparsefr.linalg.cholesky import is_positive_definite
-from sparsefr.linalg.sparse import column_maxima, entry_rows, row_maxima
+from sparsefr.linalg.sparse import column_maxima, entry_rows, only, row_maxima
 from sparsefr.model import Floats, Ints, Mask, Problem, Sparse
 from sparsefr.tolerances.core import NEGLIGIBLE, NOISE_ALLOWANCE
-from sparsefr.tolerances.exact import CLEARLY_NONZERO, FULL_RANK
+from sparsefr.tolerances.exact import CLEARLY_NONZERO, FULL_RANK, SEMIDEFINITE
 
+MANY_NONZEROS = 200_000  # from which equilibration and measured margins cost more than they are worth
 _DENSE_SHARE = 0.1
 
 
@@ -68,6 +69,21 @@ def possible_signs(problem: Problem, A: Sparse) -> Mask:
     possible = np.ones((2, A.shape[0]), bool)
     possible[0, row[free | ~positive]] = possible[1, row[free | positive]] = False
     return possible
+
+
+def semidefinite_candidates(problem: Problem, A: Sparse, wanted: Mask) -> Mask:
+    """Those of the `possible_signs` that are wanted, and that no minor of order 2 rules out."""
+    candidates = wanted & possible_signs(problem, A)
+    numbers = np.flatnonzero(candidates[0] | candidates[1])
+    if not len(numbers):
+        return candidates
+    A = only(A, ~doubtful_entries(A, 0.0))[numbers]
+    at, first, second = off_diagonal_entries(problem, A)
+    row, sizes = entry_rows(A)[at], np.append(np.abs(A.data), 0.0)
+    floor = NOISE_ALLOWANCE * problem.origin.noise * row_maxima(A)[row]
+    bound = np.sqrt(sizes[first] + floor) * np.sqrt(sizes[second] + floor) * (1 + SEMIDEFINITE)
+    candidates[:, numbers[row[sizes[at] > bound]]] = False
+    return candidates
 
 
 def off_diagonal_entries(problem: Problem, A: Sparse) -> tuple[Ints, Ints, Ints]:

@@ -10,7 +10,7 @@ from sparsefr.finders import rows
 from sparsefr.finders.interior.affine import GaveUp, Points, Slacks
 from sparsefr.finders.interior.margins import ConeGauge
 from sparsefr.finders.search import Finding, Interior, Search
-from sparsefr.finders.sieve.definite import dual_support
+from sparsefr.finders.sieve.definite import dual_support, shows_dual_interior
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
 from sparsefr.model import Problem, Side, on_same_pattern
@@ -18,7 +18,6 @@ from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import LEAST_MARGIN, MARGIN_OVER_ERROR
 
-_LARGE = 200_000  # nonzeros, from which equilibration costs more than the points are worth
 _MOST_STEPS = 20
 _WORK = 1e6  # nonzeros times steps
 _PROGRESS = 0.95  # a step must shrink the point's distance from the cone to this share
@@ -34,8 +33,8 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
         return Finding()
     if side == "primal":
         problem = _without_elastic_rows(problem)
-    large = problem.A.nnz > _LARGE
-    by_signs = side == "dual" and _has_no_dual_certificate(problem, search.deadline)
+    large = problem.A.nnz > rows.MANY_NONZEROS
+    by_signs = side == "dual" and shows_dual_interior(problem, dual_support(problem, search.deadline))
     if not (by_signs and large):
         with suppress(GaveUp, MemoryError, np.linalg.LinAlgError):
             return Finding(interior=_obvious_point(problem, side, not large, search.deadline))
@@ -54,13 +53,6 @@ def _without_elastic_rows(problem: Problem) -> Problem:
         if len(binding) == problem.rows
         else on_same_pattern(problem, A=A[binding], b=problem.b[binding])
     )
-
-
-def _has_no_dual_certificate(problem: Problem, deadline: Deadline) -> bool:
-    cones = problem.cones
-    if cones.soc or cones.rsoc or problem.c[: cones.free].any() or problem.origin.noise:
-        return False
-    return not dual_support(problem, deadline).any()
 
 
 def _obvious_point(problem: Problem, side: Side, rescale: bool, deadline: Deadline) -> Interior:

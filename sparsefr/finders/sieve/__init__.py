@@ -8,10 +8,15 @@ import numpy as np
 
 from sparsefr.faces.congruence import with_objective
 from sparsefr.finders import exposure, rows
-from sparsefr.finders.search import Finding, Search
+from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.finders.sieve.common import common_null_vectors
 from sparsefr.finders.sieve.confinement import confined_certificate
-from sparsefr.finders.sieve.definite import columns_of_units, dual_support, primal_cascade
+from sparsefr.finders.sieve.definite import (
+    columns_of_units,
+    dual_support,
+    primal_cascade,
+    shows_dual_interior,
+)
 from sparsefr.finders.sieve.diagonal import dual_cascade
 from sparsefr.finders.sieve.semidefinite import semidefinite_rows
 from sparsefr.linalg import sparse
@@ -29,15 +34,20 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
 
 def _from_rows(problem: Problem, search: Search) -> Finding:
     b, noise = problem.b, problem.origin.noise
+    # In the first line the rows that are certificates if they lie in K*, in the second their negatives.
+    telling = np.array([b <= 0, b >= 0])
+    candidates = rows.semidefinite_candidates(problem, problem.A, telling)
+    if not candidates.any():
+        return Finding()
     usable = (b == 0) | rows.clearly_nonzero(b, rows.right_side_sizes(problem), noise)
     if noise and search.cancellation is not None:
         usable &= search.cancellation <= MOST_CANCELLATION
     faint = usable & rows.faint_rows(problem)
-    # The rows that are certificates if they lie in K*, and those whose negatives are.
-    telling = np.array([b <= 0, b >= 0]) & usable & ~faint
+    telling &= usable & ~faint
     if cascade := primal_cascade(problem, telling, search.deadline):
         return Finding(cascade)
-    finding = semidefinite_rows(problem, telling, search.deadline)
+    finding = semidefinite_rows(problem, telling & candidates, search.deadline)
+    faint &= candidates.any(axis=0)
     if faint.any() and not finding.proposals:
         doubt = (
             f"{faint.sum()} of the rows are as small as rounding errors, and were not used as certificates"
@@ -48,6 +58,9 @@ def _from_rows(problem: Problem, search: Search) -> Finding:
 
 def _null_spaces(problem: Problem, search: Search) -> Finding:
     support, nonneg = dual_support(problem, search.deadline), problem.cones.nonneg
+    # On a smaller problem, the search for an interior point also measures a margin.
+    if problem.A.nnz > rows.MANY_NONZEROS and not search.regularize and shows_dual_interior(problem, support):
+        return Finding(interior=Interior(0.0))
     if not support[nonneg:].any():
         return Finding()
     inside = np.zeros(len(problem.c))

@@ -15,7 +15,6 @@ import scipy.sparse as sp
 from sparsefr.finders import rows
 from sparsefr.finders.search import Search
 from sparsefr.finders.sieve.roots import null_basis, semidefinite_root
-from sparsefr.finders.sieve.semidefinite import may_be_semidefinite
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
 from sparsefr.model import DualCertificate, Face, Floats, Ints, Problem, Sparse
@@ -31,7 +30,9 @@ def confined_certificate(
 ) -> DualCertificate | None:
     """`data` is A with c as a last row, without the entries outside these units."""
     used = np.union1d(np.flatnonzero(np.diff(data.indptr)), [problem.rows])
-    if len(used) * len(units) ** 2 > _MOST_ENTRIES or not _has_a_start(problem, data):
+    if len(used) * len(units) ** 2 > _MOST_ENTRIES:
+        return None
+    if not rows.semidefinite_candidates(problem, data, np.diff(data.indptr) > 0).any():
         return None
     cones, noise, scale = problem.cones, problem.origin.noise, np.ones(len(units))
     if not noise:  # equilibration would blow noise up to the size of the data
@@ -49,12 +50,6 @@ def confined_certificate(
     if not P.shape[1] or space.error > LEAST_PIVOT**2 * NOISE_ALLOWANCE:
         return None
     return _certificate(problem, units, P, scale, None if refutes else space.error, search)
-
-
-def _has_a_start(problem: Problem, data: Sparse) -> bool:
-    signs = rows.possible_signs(problem, data)
-    candidates = np.flatnonzero((signs[0] | signs[1]) & (np.diff(data.indptr) > 0))
-    return bool(may_be_semidefinite(problem, data[candidates]).any())
 
 
 def _dense(problem: Problem, data: Sparse, units: Ints) -> Floats:

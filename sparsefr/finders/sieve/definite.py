@@ -50,8 +50,18 @@ def dual_support(problem: Problem, deadline: Deadline) -> Mask:
     A = with_objective(problem)
     deleting = np.ones((2, A.shape[0]), bool)
     deleting[1, -1] = False
-    found = _propagate(problem, A, deleting, np.zeros_like(deleting), deadline)
+    found = None
+    if np.any(rows.possible_signs(problem, A) & deleting):
+        found = _propagate(problem, A, deleting, np.zeros_like(deleting), deadline)
     return np.ones(len(rows.unit_columns(problem)), bool) if found is None else found.unit_round < 0
+
+
+def shows_dual_interior(problem: Problem, support: Mask) -> bool:
+    """Whether `dual_support` has left no room for any certificate, so that the dual is strictly feasible."""
+    cones = problem.cones
+    return not (
+        support.any() or cones.soc or cones.rsoc or problem.c[: cones.free].any() or problem.origin.noise
+    )
 
 
 class _Rounds(NamedTuple):
@@ -67,9 +77,6 @@ def _propagate(
     problem: Problem, A: Sparse, deleting: Mask, watched: Mask, deadline: Deadline
 ) -> _Rounds | None:
     """Follows the claims in two masks of shape (2, rows). None if no claim holds from the start."""
-    possible = rows.possible_signs(problem, A)
-    if not np.any(possible & (deleting | watched)):
-        return None
     unit_of = rows.unit_of_column(problem)
     # Such a claim can only come true when its row has vanished, and then it deletes nothing.
     on_unit, row = unit_of[A.indices] >= 0, sparse.entry_rows(A)
@@ -80,9 +87,8 @@ def _propagate(
     negated, claim_row = np.divmod(claims, A.shape[0])
     claimed = A[claim_row]
     claim = sparse.entry_rows(claimed)
-    trusted = sparse.with_data(A, ~rows.doubtful_entries(A, MOST_CANCELLATION * problem.origin.noise))[
-        claim_row
-    ].data
+    doubtful = rows.doubtful_entries(A, MOST_CANCELLATION * problem.origin.noise)
+    trusted = sparse.with_data(A, ~doubtful)[claim_row].data
     fits = _definite_signs(problem, claimed, trusted, unit_of) == 1 - 2 * negated[claim]
     obstacles = np.bincount(claim[~fits], minlength=len(claims))
     if obstacles.all():

@@ -31,10 +31,10 @@ class _Rows(NamedTuple):
     error: Floats  # of each row of N
 
 
-def semidefinite_rows(problem: Problem, telling: Mask, deadline: Deadline) -> Finding:
+def semidefinite_rows(problem: Problem, candidates: Mask, deadline: Deadline) -> Finding:
     """A row that proves infeasibility; else the sum of all with b = 0; else, should that fail, one of
     them."""
-    negated, numbers = np.nonzero(telling & rows.possible_signs(problem, problem.A))
+    negated, numbers = np.nonzero(candidates)
     found = _semidefinite(problem, negated, numbers, deadline) if len(numbers) else None
     if found is None:
         return Finding()
@@ -49,23 +49,11 @@ def semidefinite_rows(problem: Problem, telling: Mask, deadline: Deadline) -> Fi
     return Finding(undecided=(f"row {found.numbers[0] + 1} looks semidefinite, but its rank is in doubt",))
 
 
-def may_be_semidefinite(problem: Problem, A: Sparse) -> Mask:
-    """The rows of A, taken to have no negative diagonal entry, that pass all tests on minors of order 2."""
-    at, first, second = rows.off_diagonal_entries(problem, A)
-    row = sparse.entry_rows(A)[at]
-    floor = NOISE_ALLOWANCE * problem.origin.noise * sparse.row_maxima(A)[row]
-    sizes = np.append(np.abs(A.data), 0.0)
-    bound = np.sqrt(sizes[first] + floor) * np.sqrt(sizes[second] + floor) * (1 + SEMIDEFINITE)
-    return np.bincount(row[sizes[at] > bound], minlength=A.shape[0]) == 0
-
-
 def _semidefinite(problem: Problem, negated: Ints, numbers: Ints, deadline: Deadline) -> _Rows | None:
     A = sparse.only(problem.A, ~rows.doubtful_entries(problem.A, 0.0))[numbers]
     y = (1 - 2 * negated) * sparse.inverse_powers_of_two(sparse.row_maxima(A))
     A = sparse.scaled(A, rows=y)
-    likely = np.flatnonzero(
-        (np.diff(A.indptr) > 0) & may_be_semidefinite(problem, A) & _in_lorentz_cones(problem, A)
-    )
+    likely = np.flatnonzero((np.diff(A.indptr) > 0) & _in_lorentz_cones(problem, A))
     if not len(likely):
         return None
     noise = problem.origin.noise

@@ -58,7 +58,8 @@ class _WorkList:
         targets = self.graph[fired].indices
         targets = targets[self.missing[targets] > 0]
         np.subtract.at(self.missing, targets, 1)
-        return self.split(np.unique(targets[self.missing[targets] <= 0]))
+        ready = np.sort(targets[self.missing[targets] <= 0])
+        return self.split(ready[np.diff(ready, prepend=-1) > 0])  # many times faster than np.unique
 
     def fire_few(self, nodes: list[int], wave: int) -> tuple[list[int], list[int]]:
         """As `fire_many`."""
