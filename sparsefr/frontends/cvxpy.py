@@ -1,0 +1,99 @@
+"""sparsefr as a solver of CVXPY."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import cvxpy
+import cvxpy.settings as keys
+from cvxpy.constraints import SOC, SvecPSD
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from cvxpy.utilities.psd_utils import TriangleKind
+
+from sparsefr.frontends.answer import Reply, solve_model
+from sparsefr.frontends.model import checked_model
+from sparsefr.model import Cones
+
+# For a certified answer, and for one that is not.
+_STATUSES = {
+    "optimal": (keys.OPTIMAL, keys.OPTIMAL_INACCURATE),
+    "infeasible": (keys.INFEASIBLE, keys.INFEASIBLE_INACCURATE),
+    "unbounded": (keys.UNBOUNDED, keys.UNBOUNDED_INACCURATE),
+}
+
+
+class CvxpySolver(ConicSolver):
+    SUPPORTED_CONSTRAINTS: ClassVar = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]  # type: ignore[misc]
+    # The lower triangle by columns is the upper one by rows. Without sqrt 2, integer data stay exact.
+    PSD_TRIANGLE_KIND = TriangleKind.LOWER
+    PSD_SQRT2_SCALING = False
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.options = dict(options)
+
+    def name(self) -> str:
+        return "SPARSEFR"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return "@misc{sparsefr, title = {sparsefr: facial reduction for large sparse semidefinite programs}}"
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        data, inverse_data = super().apply(problem)
+        return {**data, keys.OFFSET: inverse_data[keys.OFFSET]}, inverse_data
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Reply:
+        problem, dims = _calling_problem(), data[self.DIMS]
+        sign = -1.0 if problem is not None and isinstance(problem.objective, cvxpy.Maximize) else 1.0
+        cones = Cones(free=dims.zero, nonneg=dims.nonneg, soc=dims.soc, psd=dims.psd)
+        model = checked_model(data[keys.A], data[keys.B], data[keys.C], cones, float(data[keys.OFFSET]), sign)
+        # CVXPY leaves this option of its own among those for the solver.
+        options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
+        reply = solve_model(model, {**self.options, **options})
+        if verbose:
+            print(reply.result)
+        if reply.status == "unknown":
+            raise cvxpy.SolverError(f"sparsefr could not decide this problem.\n{reply.result}")
+        if reply.multipliers is None and problem is not None:
+            for constraint in problem.constraints:
+                for multiplier in constraint.dual_variables:
+                    multiplier.save_value(None)
+        return reply
+
+    def invert(self, solution: Reply, inverse_data: Any) -> Solution:
+        result, duals = solution.result, {}
+        status = _STATUSES[solution.status][not result.certified]
+        stats = {
+            keys.SETUP_TIME: result.seconds["reduce"],
+            keys.SOLVE_TIME: result.seconds["total"],
+            keys.EXTRA_STATS: result,
+        }
+        if solution.multipliers is not None:
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            duals = get_dual_values(solution.multipliers, extract_dual_value, constraints)
+        if solution.variables is None:
+            return failure_solution(status, stats, duals)
+        variables = {inverse_data[self.VAR_ID]: solution.variables}
+        return Solution(status, solution.minimum, variables, duals, stats)
+
+
+def _calling_problem() -> cvxpy.Problem | None:
+    """The user's problem, which CVXPY does not pass to a solver.
+
+    When a solver returns no multipliers, CVXPY keeps those of the solve before, whoever made them.
+    Only the problem itself lets us clear them.
+    """
+    frame = inspect.currentframe()
+    while frame and frame.f_globals is globals():
+        frame = frame.f_back
+    problem = frame.f_locals.get("problem") if frame else None
+    return problem if isinstance(problem, cvxpy.Problem) else None

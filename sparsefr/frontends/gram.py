@@ -1,0 +1,51 @@
+"""A reduced Gram block in terms of polynomials."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sparsefr.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsefr.reduction import Reduction
+
+
+class GramBasis(NamedTuple):
+    polynomials: list[Any]  # the smaller basis: every feasible sum of squares is one over these
+    dropped: list[Any]  # the monomials that occur in none of them
+
+
+def gram_basis(reduction: Reduction, k: int, monomials: Sequence[Any]) -> GramBasis:
+    """The basis V'm that is left of the monomials m, which index PSD block k of the primal side.
+
+    Monomials given as text give polynomials as text. Anything else, such as SymPy's expressions, is
+    multiplied by numbers and added.
+    """
+    if reduction.side != "primal":
+        raise InputError("Gram matrices live on the primal side: reduce with side='primal'")
+    V, monomials = reduction.basis(k).tocsc(), list(monomials)
+    if len(monomials) != V.shape[0]:
+        raise InputError(f"block {k} has order {V.shape[0]}, and there are {len(monomials)} monomials")
+    V.eliminate_zeros()
+    V.sort_indices()
+    combine = _as_text if all(isinstance(monomial, str) for monomial in monomials) else _as_sum
+    weights = [int(weight) if weight.is_integer() else weight for weight in V.data.tolist()]
+    terms = [(weight, monomials[row]) for weight, row in zip(weights, V.indices, strict=True)]
+    polynomials = [combine(terms[start:end]) for start, end in zip(V.indptr, V.indptr[1:], strict=False)]
+    return GramBasis(polynomials, [monomials[row] for row in np.delete(np.arange(V.shape[0]), V.indices)])
+
+
+def _as_sum(terms: list[tuple[float, Any]]) -> Any:
+    first, *others = (weight * monomial for weight, monomial in terms)
+    return sum(others, first)
+
+
+def _as_text(terms: list[tuple[float, str]]) -> str:
+    text = ""
+    for weight, monomial in terms:
+        factors = [factor for factor in (repr(abs(weight)), monomial) if factor != "1"]
+        text += f" {'-' if weight < 0 else '+'} {'*'.join(factors) or 1}"
+    return text[3:] if terms[0][0] > 0 else f"-{text[3:]}"
