@@ -15,7 +15,7 @@ from sparsefr.faces import lorentz
 from sparsefr.faces.congruence import with_objective
 from sparsefr.finders.auxiliary.handover import hand_over
 from sparsefr.finders.auxiliary.piece import Answer, Piece, plain_rotation, space_of
-from sparsefr.finders.auxiliary.prepare import tree_of, without_objective
+from sparsefr.finders.auxiliary.prepare import meaningless_rows, tree_of, without_objective
 from sparsefr.finders.auxiliary.tasks import examine_all
 from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.linalg import sparse
@@ -54,6 +54,8 @@ def find_jointly(problem: Problem, side: Side, search: Search) -> Finding:
     if any(answer.infeasible for answer in answers):
         return finding
     if whole and all(answer.margin for answer in answers):
+        if side == "primal" and meaningless_rows(problem).any():
+            return replace(finding, undecided=("rows that look like rounding errors were not searched",))
         return replace(finding, interior=_interior(pieces, answers, scaling, side))
     doubts = [f"the auxiliary problem is undecided: {answer.doubt}" for answer in answers if answer.doubt]
     # After a reduction the search goes on, and has its own say.

@@ -20,9 +20,10 @@ from sparsefr.model import Floats, Side
 from sparsefr.tolerances import auxiliary as tolerances
 
 _MOST_STEPS = 40
-_PATIENCE = 3  # steps without progress; the residual may rise on the way through a curved valley
-_DIRECT_FLOPS = 6e9  # of one QR factorisation; beyond it LSMR is cheaper
-_DIRECT_FLOPS_IF_REGULAR = 2e8  # one certificate and its complement need few iterations of LSMR
+_DAMPING_POWER = 2 / 3  # of the residual: still superlinear, and it does not wander along flat valleys
+_PATIENCE = 4  # steps without progress; the residual may rise on the way through a curved valley
+_DIRECT = 1e10  # flops of one step by QR; beyond it LSMR is cheaper
+_DIRECT_IF_REGULAR = 2e8  # one certificate and its complement need few iterations of LSMR
 _MOST_ITERATIONS = 2000  # of LSMR
 
 
@@ -71,8 +72,7 @@ class Linearised:
         return entries, space.out_of(stairs.frame, entries + motion)
 
     def apply(self, step: Floats) -> Floats:
-        if self._deadline.passed:
-            raise Undecided("the time limit was reached")
+        self._watch_deadline()
         entries, change = self._changes(step)
         distances = self._off_subspace(change).reshape(*step.shape[:-1], -1)
         return np.concatenate([distances, np.sum(entries * self._traces, axis=-1)], axis=-1)
@@ -86,16 +86,38 @@ class Linearised:
 
     def step(self, distances: Floats, damping: float, accuracy: float) -> Floats:
         """The damped least-squares step that removes these distances and keeps the traces."""
-        height, width = self.shape
-        rhs = np.zeros(height)
+        widths = len(self._turning) + np.count_nonzero(self.stairs.allowed, axis=1).astype(float)
+        flops = np.sum(2 * (self._space.size + widths) * widths**2) + float(self._space.size) ** 2 * 100
+        if isinstance(self._rows, DenseRows) and flops <= (_DIRECT_IF_REGULAR if self.regular else _DIRECT):
+            return self._direct_step(self._rows, distances, damping)
+        rhs = np.zeros(self.shape[0])
         rhs[: distances.size] = -distances.ravel()
-        most = _DIRECT_FLOPS_IF_REGULAR if self.regular else _DIRECT_FLOPS
-        if isinstance(self._rows, DenseRows) and 2.0 * (height + width) * width**2 <= most:
-            stacked = np.hstack([self.apply(np.eye(width)), damping * np.eye(width)]).T
-            product, R = la.qr_multiply(stacked, np.concatenate([rhs, np.zeros(width)]), overwrite_a=True)
-            return la.solve_triangular(R, product, check_finite=False)
         operator = sla.LinearOperator(self.shape, matvec=self.apply, rmatvec=self._adjoint, dtype=np.float64)
         return sla.lsmr(operator, rhs, damping, accuracy / 10, accuracy, 0, _MOST_ITERATIONS)[0]
+
+    def _direct_step(self, rows: DenseRows, distances: Floats, damping: float) -> Floats:
+        """By QR. Members share only the angles, so each one's own entries are eliminated separately."""
+        stairs, space, count = self.stairs, self._space, len(self._turning)
+        basis, distances = space.into(stairs.frame, rows.basis), space.into(stairs.frame, distances)
+        angles, triangles = self.angles(np.eye(count)), []
+        for t, member in enumerate(stairs.members):
+            self._watch_deadline()
+            entries = np.flatnonzero(stairs.allowed[t])
+            own = np.zeros((len(entries), space.size))
+            own[np.arange(len(entries)), entries] = 1.0
+            columns = np.vstack([own, space.motion(angles, member), -distances[t]])
+            part = columns @ basis.T
+            held = np.zeros((len(columns), 1 + len(entries)))
+            held[: len(entries)] = np.column_stack([self._traces[t, entries], damping * np.eye(len(entries))])
+            R = _triangle(np.hstack([columns - part @ basis if self._in_rows[t] else part, held]).T)
+            triangles.append((R[: len(entries)], R[len(entries) :, len(entries) :]))
+        R = _triangle(np.vstack([damping * np.eye(count, count + 1), *(rest for _, rest in triangles)]))
+        step = [_back_substituted(R[:count], np.zeros(0))]
+        return np.concatenate(step + [_back_substituted(top, step[0]) for top, _ in triangles])
+
+    def _watch_deadline(self) -> None:
+        if self._deadline.passed:
+            raise Undecided("the time limit was reached")
 
     def moved(self, step: Floats) -> Staircase:
         stairs = self.stairs
@@ -139,6 +161,17 @@ class Linearised:
         return errors
 
 
+def _triangle(M: Floats) -> Floats:
+    return np.linalg.qr(M, mode="r")
+
+
+def _back_substituted(R: Floats, known: Floats) -> Floats:
+    """x with R (x, known, -1) = 0, where R starts with a triangle."""
+    size = len(R)
+    rhs = R[:, -1] - R[:, size:-1] @ known
+    return la.solve_triangular(R[:, :size], rhs, check_finite=False) if size else rhs
+
+
 def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: Search) -> Linearised | None:
     """The staircase as near its subspaces as it gets.
 
@@ -151,7 +184,7 @@ def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: S
     for _ in range(_MOST_STEPS):
         if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.converged else _PATIENCE):
             break
-        damping = max(current.norm, tolerances.LEAST_DAMPING)
+        damping = max(current.norm**_DAMPING_POWER, tolerances.LEAST_DAMPING)
         accuracy = np.clip(tolerances.ROUNDING / current.norm, 1e-6, 0.1)
         stairs = current.moved(current.step(current.residual, damping, accuracy))
         if not np.all(stairs.least_eigenvalues > floor):

@@ -6,9 +6,9 @@ import numpy as np
 
 from sparsefr.chordal.tree import CliqueTree, clique_tree
 from sparsefr.faces.congruence import with_objective
+from sparsefr.finders.rows import doubtful_entries, faint_rows
 from sparsefr.linalg import sparse
-from sparsefr.model import Problem, Side, on_same_pattern
-from sparsefr.tolerances.core import NOISE_ALLOWANCE
+from sparsefr.model import Mask, Problem, Side, on_same_pattern
 
 
 def without_objective(problem: Problem, side: Side) -> Problem:
@@ -18,11 +18,16 @@ def without_objective(problem: Problem, side: Side) -> Problem:
     """
     data = with_objective(problem)
     if noise := problem.origin.noise:
-        floor = NOISE_ALLOWANCE * noise * sparse.row_maxima(data)
-        data = sparse.only(data, np.abs(data.data) > floor[sparse.entry_rows(data)])
+        data = sparse.only(data, ~doubtful_entries(data, noise))
     if side == "primal":
-        return on_same_pattern(problem, A=data[:-1], c=np.zeros(len(problem.c)))
+        A = sparse.scaled(data[:-1], rows=1.0 - meaningless_rows(problem))
+        return on_same_pattern(problem, A=A, c=np.zeros(len(problem.c)))
     return on_same_pattern(problem, A=data[:-1], b=np.zeros(problem.rows), c=data[-1:].toarray()[0])
+
+
+def meaningless_rows(problem: Problem) -> Mask:
+    """Rows that look like 0 = 0 with rounding errors. A primal certificate must not rest on them."""
+    return faint_rows(problem) & (problem.b == 0)
 
 
 def tree_of(problem: Problem) -> CliqueTree:

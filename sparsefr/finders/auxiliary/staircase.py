@@ -42,10 +42,10 @@ class Staircase:
         """This pattern in another frame, holding what it allows of members in the space's own coordinates."""
         return replace(self, frame=frame, members=self.space.into(frame, members) * self.allowed)
 
-    def with_witness(self, witness: Floats, block: Block) -> Staircase:
-        """With one more witness, given in the frame."""
-        members = np.vstack([self.members, witness / np.linalg.norm(witness)])
-        return replace(self, members=members, witnessed=(*self.witnessed, block))
+    def with_witnesses(self, witnesses: Floats, block: Block) -> Staircase:
+        """With more witnesses, given in the frame."""
+        members = np.vstack([self.members, witnesses])
+        return replace(self, members=members, witnessed=self.witnessed + (block,) * len(witnesses))
 
     @property
     def definite(self) -> int:

@@ -15,6 +15,8 @@ from sparsefr.finders.auxiliary.subspace import DenseRows
 from sparsefr.model import Side
 from sparsefr.tolerances import auxiliary as tolerances
 
+_COUNT = 2  # witnesses of one block: a single one can make up for a tilt by changing into another
+
 
 def blocks_to_try(stairs: Staircase) -> list[Block]:
     """Everything off the last face; then parts of what the certificates have exposed."""
@@ -37,8 +39,11 @@ def with_witnesses(stairs: Staircase, block: Block, rows: DenseRows, side: Side)
             continue
         rank = len(part.basis)
         if side == "primal":
-            direction = rng.standard_normal(space.size) * ~zero
-            witness = direction - part.project(direction)
+            directions = (
+                rng.standard_normal((min(_COUNT, np.count_nonzero(~zero) - rank), space.size)) * ~zero
+            )
+            witnesses = directions - part.project(directions)
         else:
-            witness = rng.standard_normal(len(basis) - rank) @ part.vanishing_combinations() @ basis
-        yield stairs.with_witness(witness * ~zero, block)
+            weights = rng.standard_normal((min(_COUNT, len(basis) - rank), len(basis) - rank))
+            witnesses = weights @ part.vanishing_combinations() @ basis
+        yield stairs.with_witnesses(np.linalg.qr(witnesses.T)[0].T * ~zero, block)
