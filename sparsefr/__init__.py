@@ -2,8 +2,10 @@
 
 import logging
 
+from sparsefr import families
 from sparsefr.errors import InputError, SparseFRError, VerificationError
 from sparsefr.formats import read, read_solution, write, write_solution
+from sparsefr.frontends import cvxpy_solver, gram_basis, picos_solver
 from sparsefr.model import Cones, Problem, Solution
 from sparsefr.presolve import reduce
 from sparsefr.reduction import Reduction, load
@@ -20,7 +22,11 @@ __all__ = [
     "Solution",
     "SparseFRError",
     "VerificationError",
+    "cvxpy_solver",
+    "families",
+    "gram_basis",
     "load",
+    "picos_solver",
     "read",
     "read_solution",
     "reduce",
