@@ -29,6 +29,8 @@ class RowSpace:
         largest = row_maxima(M)
         self._scale = 1 / np.where(largest > 0, largest, 1.0)
         self._M = M = scaled(M, rows=self._scale)
+        if not np.isfinite(M.data).all():  # LAPACK's SVD would never return
+            raise np.linalg.LinAlgError("the rows hold NaN or infinity")
         self._solve: Solver
         self._solve_transposed: Solver
         rows, columns = M.shape
