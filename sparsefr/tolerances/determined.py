@@ -16,7 +16,8 @@ ZERO = 5e-13
 ZERO_OVER_NOISE = 4.0
 
 # A block is used when its least nonzero eigenvalue exceeds this many times the level of zero, or its
-# square root if that is less. Its null vectors are tilted by the rounding error over the square root of that eigenvalue.
+# square root if that is less. Its null vectors are tilted by the rounding error over the square root of
+# that eigenvalue.
 GAP_OVER_ZERO = 1e3
 
 # Among many triangles some are flat by chance, but then far more are nearly flat. So a rank is believed
@@ -59,6 +60,9 @@ ERROR_MARGIN = 3.0
 # GOOD_ERROR and WORST_OVER_MEDIAN times the median wait for a later round, which has more to go on.
 GOOD_ERROR = 1e-12
 WORST_OVER_MEDIAN = 30.0
+
+# A basis with at most this error comes from an N whose rank is beyond doubt.
+RELIABLE_ERROR = 1e-10
 
 # No face is proposed with a larger error: solvers work to 1e-8, and would see it.
 MOST_ERROR = 3e-9

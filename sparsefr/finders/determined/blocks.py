@@ -88,6 +88,11 @@ class Blocks:
     def least(self) -> Floats:
         return self.values.min(axis=1)
 
+    def cover(self, order: int) -> Ints:
+        """How many singular blocks hold each index."""
+        indices = np.sort(self.U.indices.reshape(len(self.values), -1)[self.singular], axis=1)
+        return np.bincount(indices[np.diff(indices, axis=1, prepend=-1) > 0], minlength=order)
+
     def spectrum(self, block: int) -> Spectrum:
         return Spectrum("a determined block", np.sort(self.values[block])[::-1], int(self.rank[block]))
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsefr.finders.determined.equations import Directions, Equations
 from sparsefr.linalg import sparse
@@ -31,6 +32,15 @@ class Stars:
         self._order = rows[np.argsort(turn[rows] + rng.random(len(rows)))]
         self._touching = sp.csr_array(support[self._order].T)
         self.degree = np.diff(self._touching.indptr)
+
+    def seeds(self) -> Ints:
+        """The indices with two rows or more, neighbours near each other so that batches share their data."""
+        problem, order = self.equations.problem, len(self.degree)
+        pattern = sp.csr_array(
+            (np.ones(len(problem.i), np.int8), (problem.i, problem.j)), shape=(order, order)
+        )
+        seeds = reverse_cuthill_mckee(pattern).astype(np.int64)
+        return seeds[self.degree[seeds] >= 2]
 
     def batches(self, seeds: Ints, size: int) -> Iterator[tuple[Ints, Directions]]:
         """Some seeds at a time with the start of their stars, for cliques of at most `size` directions."""

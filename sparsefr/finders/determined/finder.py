@@ -23,6 +23,9 @@ from sparsefr.tolerances import core, determined
 
 _log = logging.getLogger(__name__)
 
+# The caller checks every certificate. Checking here too allows a second try, which large ones rarely need.
+_MOST_CHECKED = 1_000_000
+
 
 def find(problem: Problem, side: Side, search: Search) -> Finding:
     """One certificate for all the null vectors that determined blocks show, or for a negative eigenvalue."""
@@ -114,9 +117,11 @@ def _faces(problem: Problem, basis: Basis) -> Iterator[Face]:
 def _certificate(
     equations: Equations, N: Sparse, face: Face | None, search: Search
 ) -> PrimalCertificate | None:
-    """The certificate with A'y = N'N, if it passes its check."""
+    """The certificate with A'y = N'N, unless it is seen to fail its check."""
     problem = equations.problem
     certificate = PrimalCertificate(equations.multipliers(square_on_pattern(problem, N)[0]), face, N)
+    if N.nnz > _MOST_CHECKED and face is not None and 0 < face.error <= determined.RELIABLE_ERROR:
+        return certificate
     tolerance = max(core.CERTIFICATE, core.NOISE_ALLOWANCE * problem.origin.noise, search.regularize)
     try:
         check_exposed(problem, certificate, tolerance)

@@ -15,17 +15,31 @@ _SIZES = (7, 14, 28, 56, 112)  # directions in a clique; a rank needs a few more
 _ENOUGH = 3  # small eigenvalues in a block, for it to overlap its neighbours well
 _TRIES = 4  # cliques at one index
 _RICH = 3  # cliques' worth of directions in a star, from which its neighbours' cliques cover it well
+_MANY = 5000  # seeds, from which it pays to leave some out
+_COVER = 3  # singular blocks that hold an index, from which it needs none of its own
 _PILOT = 32  # indices that try a larger size before all do
 
 
 def survey(stars: cliques.Stars, noise: float, deadline: Deadline, rng: np.random.Generator) -> list[Blocks]:
     """Determined blocks around every index, for data with this relative error."""
+    seeds = stars.seeds()
+    # Where stars are rich, the cliques of half the indices leave few others with too little cover.
+    waits = (stars.degree[seeds] >= _RICH * _SIZES[0]) & (rng.random(len(seeds)) < 0.5)
+    waits &= len(seeds) >= _MANY
+    found = _by_size(stars, seeds[~waits], noise, deadline, rng)
+    cover = np.zeros(len(stars.degree), np.int64)
+    for blocks in found:
+        cover += blocks.cover(len(cover))
+    return found + _by_size(stars, seeds[waits & (cover[seeds] < _COVER)], noise, deadline, rng)
+
+
+def _by_size(
+    stars: cliques.Stars, seeds: Ints, noise: float, deadline: Deadline, rng: np.random.Generator
+) -> list[Blocks]:
     found: list[Blocks] = []
-    seeds = np.flatnonzero(stars.degree >= 2)
     for size in _SIZES:
         if size > _SIZES[0] and len(seeds) > _PILOT:
-            seeds = rng.permutation(seeds)
-            pilot, cramped = _around(stars, seeds[:_PILOT], size, noise, deadline)
+            pilot, cramped = _around(stars, rng.choice(seeds, _PILOT, replace=False), size, noise, deadline)
             if not any(blocks.thin.any() for blocks in pilot):
                 found += pilot
                 seeds = seeds if len(cramped) else cramped
