@@ -10,9 +10,8 @@ import scipy.sparse as sp
 
 from sparsefr.model.cones import Cones
 from sparsefr.model.problem import Problem
-from sparsefr.resources import memory_shortage
+from sparsefr.solvers.admission import refusal
 from sparsefr.solvers.claims import examine
-from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.lmi import Lmi
 from sparsefr.solvers.outcome import Outcome, Settings, Status
 
@@ -28,11 +27,9 @@ _STATUSES: dict[str, Status] = {
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
-    if settings.deadline.passed:
-        return Outcome("time_limit")
-    # Rust aborts the whole process when an allocation fails.
-    if not settings.decompose and (shortage := memory_shortage(estimate(problem, "clarabel").memory)):
-        return Outcome("failed", message=f"Clarabel {shortage}")
+    # With its own decomposition, Clarabel works on blocks that the estimate does not know.
+    if not settings.decompose and (refused := refusal(problem, "clarabel", settings.deadline)):
+        return refused
     try:
         lmi = Lmi(problem, by_rows=False)
         no_quadratic = sp.csc_matrix((problem.rows, problem.rows))

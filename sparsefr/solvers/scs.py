@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from sparsefr.model.problem import Problem
-from sparsefr.resources import memory_shortage
+from sparsefr.solvers.admission import refusal
 from sparsefr.solvers.claims import examine
-from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.lmi import Lmi
 from sparsefr.solvers.outcome import Outcome, Settings, Status
 
@@ -26,10 +25,8 @@ def installed() -> bool:
 def solve(problem: Problem, settings: Settings) -> Outcome:
     if not installed():
         return Outcome("failed", message="SCS is not installed: pip install 'sparsefr[scs]'")
-    if settings.deadline.passed:
-        return Outcome("time_limit")
-    if shortage := memory_shortage(estimate(problem, "scs").memory):
-        return Outcome("failed", message=f"SCS {shortage}")
+    if refused := refusal(problem, "scs", settings.deadline):
+        return refused
     try:
         lmi = Lmi(problem, by_rows=True)
         answer = _answer(problem, lmi, settings)

@@ -13,9 +13,8 @@ import numpy as np
 from sparsefr import formats
 from sparsefr.errors import SparseFRError
 from sparsefr.model import Problem, Solution
-from sparsefr.resources import memory_shortage
+from sparsefr.solvers.admission import refusal
 from sparsefr.solvers.claims import examine, unpacked
-from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.outcome import Outcome, Settings, Status
 
 # By exit code. CSDP's primal is ours.
@@ -30,10 +29,8 @@ def installed() -> bool:
 def solve(problem: Problem, settings: Settings) -> Outcome:
     if (program := shutil.which("csdp")) is None:
         return Outcome("failed", message="CSDP is not installed: there is no csdp on the PATH")
-    if settings.deadline.passed:
-        return Outcome("time_limit")
-    if shortage := memory_shortage(estimate(problem, "csdp").memory):
-        return Outcome("failed", message=f"CSDP {shortage}")
+    if refused := refusal(problem, "csdp", settings.deadline):
+        return refused
     try:
         with tempfile.TemporaryDirectory(prefix="sparsefr-") as folder:
             return _run(problem, settings, str(Path(program).absolute()), Path(folder))

@@ -13,19 +13,31 @@ RAY_CLAIM = 1e-5
 # Balancing multiplies no entry by more than this, so that rounding noise in the data stays negligible.
 MOST_BALANCING = 2.0**30
 
-# The weight of a free variable, beside that of a nonnegative one of its size. The proximal term then
-# disturbs the dual equations by mu over this, and the Schur complement loses this factor in condition.
-FREE_WEIGHT = 1e3
+# The weight of a free variable, beside that of a nonnegative one of its size. The Schur complement loses
+# this factor in condition, and the dual equations get an error that falls with it. So the weight follows
+# that error, which is held to a share of mu that does not shorten a step.
+FIRST_FREE_WEIGHT = 1e3
+FREE_WEIGHTS = (1.0, 1e12)
+PROXIMAL_ERROR = 3e-3
 
 # The share by which the diagonal of the Schur complement grows: at least its rounding error, so that
 # dependent rows pass; and at most what refinement can still make up for.
 LEAST_SHIFT = 1e-15
 MOST_SHIFT = 1e-4
 
+# The Woodbury identity loses the factor by which an update outweighs the matrix. This leaves half the digits.
+MOST_LEVERAGE = 1e8
+
 # Unit rows are independent if all pivots of their Gram matrix exceed the first figure, which is well
 # above its rounding. Otherwise a QR decides, by a distance from the others' span of a few roundings.
 CLEAR_PIVOT = 1e-11
 DEPENDENT_ROW = 1e-13
+
+# Dependent rows whose right-hand sides differ by less may owe it to rounding in an earlier reduction.
+DISAGREEMENT = 1e-8
+
+# |A'y| / |y| for a null vector of unit rows that was found through their Gram matrix.
+NULL_VECTOR = 1e-11
 
 # A step that multiplies the primal residual by this was solved too badly to go on from.
 RESIDUAL_GROWTH = 100.0
@@ -38,7 +50,7 @@ ACCURATE = 1e-2
 # The same for the equation of theta, beside the gap. Refinement mends it, but not the predictor's.
 THETA_DEFECT = 0.1
 
-# A correction that the earlier ones leave less of than this share is mostly rounding error.
+# A correction whose new part is below this share of it, or of its residual, is mostly rounding error.
 NEW_DIRECTION = 1e-8
 
 # The rounding error of A x for unit rows, relative to |x|. No refinement gets below it.

@@ -120,7 +120,7 @@ class Data:
         """The scaling at x = s = the identity."""
         parts: list[tuple[Scaling, slice]] = []
         if self.free.stop or not self.length:
-            parts.append((FreeScaling(np.zeros(self.free.stop), 1.0, 1.0), self.free))
+            parts.append((FreeScaling(np.zeros(self.free.stop)), self.free))
         if count := self.nonneg.stop - self.nonneg.start:
             parts.append((NonnegScaling(np.ones(count), np.ones(count)), self.nonneg))
         if len(self.heads):

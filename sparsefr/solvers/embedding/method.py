@@ -6,15 +6,17 @@ import logging
 
 import numpy as np
 
+from sparsefr.linalg.cholesky import Solver
 from sparsefr.model.problem import Problem
-from sparsefr.resources import memory_shortage
-from sparsefr.solvers.cost import estimate
+from sparsefr.model.types import Floats
+from sparsefr.solvers.admission import refusal
 from sparsefr.solvers.embedding.cones.scaling import ProductScaling
 from sparsefr.solvers.embedding.data import Data
-from sparsefr.solvers.embedding.newton import Direction, Newton
+from sparsefr.solvers.embedding.newton import Newton
 from sparsefr.solvers.embedding.normal import NormalEquations
 from sparsefr.solvers.embedding.progress import Progress
-from sparsefr.solvers.embedding.state import State
+from sparsefr.solvers.embedding.refinement import Direction
+from sparsefr.solvers.embedding.state import State, norm
 from sparsefr.solvers.outcome import Outcome, Settings
 from sparsefr.tolerances import solvers as tolerances
 
@@ -24,10 +26,8 @@ _BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     """The end of the central path, as far as floating point can follow it."""
-    if settings.deadline.passed:
-        return Outcome("time_limit")
-    if shortage := memory_shortage(estimate(problem, "sparsefr").memory):
-        return Outcome("failed", message=f"the interior-point method {shortage}")
+    if refused := refusal(problem, "sparsefr", settings.deadline):
+        return refused
     try:
         with np.errstate(all="raise", under="ignore"):
             data = Data(problem)
@@ -45,18 +45,29 @@ def _follow_path(data: Data, progress: Progress) -> Outcome:
     while not (status := progress.verdict(state)):
         try:
             with np.errstate(all="raise", under="ignore"):
-                state, scaling = _advanced(data, state, scaling, normal)
+                solver = normal.solver(scaling)
+                if not progress.iterations and (ray := _disagreement(data, solver)) is not None:
+                    return progress.ray_outcome(ray)
+                state, scaling = _advanced(data, state, scaling, solver, normal)
         except _BREAKDOWNS as error:
             return progress.outcome("stalled", f"rounding errors took over: {error}")
     return progress.outcome(status)
 
 
+def _disagreement(data: Data, solver: Solver) -> Floats | None:
+    """y with A'y = 0 and <b,y> = 1, by inverse iteration. No Newton step exists if there is one."""
+    y = solver(solver(data.b))
+    size, value, residual = norm(y), float(data.b @ y), norm(data.transposed @ y)
+    is_null = residual <= min(tolerances.NULL_VECTOR * size, tolerances.RAY_CLAIM * value)
+    return y / value if is_null and value > tolerances.DISAGREEMENT * size else None
+
+
 def _advanced(
-    data: Data, state: State, scaling: ProductScaling, normal: NormalEquations
+    data: Data, state: State, scaling: ProductScaling, solver: Solver, normal: NormalEquations
 ) -> tuple[State, ProductScaling]:
-    direction, length, accurate = Newton(data, state, scaling, normal.solver(scaling)).step()
+    direction, length, accurate = Newton(data, state, scaling, solver).step()
     if not accurate and normal.sharpen():
-        return _advanced(data, state, scaling, normal)
+        return _advanced(data, state, scaling, normal.solver(scaling), normal)
     _log.debug(
         "mu %.1e, tau %.1e, kappa %.1e, residuals %.1e %.1e, step %.2f",
         *(state.mu, state.tau, state.kappa, state.primal_norm, state.dual_norm, length),

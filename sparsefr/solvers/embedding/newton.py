@@ -10,27 +10,15 @@ the skew symmetry of the model turns its last equation into one for theta with a
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sparsefr.linalg.cholesky import Solver
 from sparsefr.model.types import Floats
 from sparsefr.solvers.embedding.cones.scaling import ProductScaling
 from sparsefr.solvers.embedding.data import Data
-from sparsefr.solvers.embedding.state import State, norm
+from sparsefr.solvers.embedding.refinement import Direction, Refinement
+from sparsefr.solvers.embedding.state import State
 from sparsefr.tolerances import solvers as tolerances
-
-_MOST_REFINEMENTS = 12
-
-
-class Direction(NamedTuple):
-    theta: float
-    gamma: float
-    dx: Floats  # scaled
-    dy: Floats
-    ds: Floats  # scaled
-    dkappa: float
 
 
 class Newton:
@@ -47,7 +35,7 @@ class Newton:
         # A G v is A x without the free variables.
         self._centre_dy = solve(state.Ax - data.free_columns @ state.x[data.free])
         self._theta_dy = self._residual_dy + 2 * self._centre_dy
-        self._searched: list[tuple[Floats, Floats, Floats]] = []
+        self._refined = Refinement(data, state, scaling, solve).refined
 
     def step(self) -> tuple[Direction, float, bool]:
         """The combined direction, the length to go, and whether its equations were met well enough."""
@@ -107,36 +95,3 @@ class Newton:
         """The length at which the boundary is met, given the least eigenvalue of dx and ds relative to v."""
         rate = direction.theta + min(least, 0.0, direction.dkappa / self._state.kappa)
         return -1 / min(rate, -1e-3)
-
-    def _refined(self, direction: Direction) -> tuple[Direction, bool]:
-        """The direction after conjugate residuals on A dx, which only the normal equations enforce."""
-        state, (_, gamma, dx, dy, ds, _) = self._state, direction
-        floor, level = tolerances.ROUNDING * norm(state.x), max(state.primal_norm, 0.1 * state.mu)
-        residual = gamma * state.primal - self._image(dx)
-        size, known = norm(residual), len(self._searched)
-        for count in range(known + _MOST_REFINEMENTS):
-            if size <= max(tolerances.REFINED * level, floor):
-                break
-            if count >= known and not self._search(residual):
-                break
-            image, x, y = self._searched[count]
-            share = image @ residual
-            dx, dy, ds, residual = dx + share * x, dy + share * y, ds - share * x, residual - share * image
-            size, before = norm(residual), size
-            if size > 0.9 * before and count >= known + 2:
-                break
-        return direction._replace(dx=dx, dy=dy, ds=ds), size <= max(tolerances.ACCURATE * level, 10 * floor)
-
-    def _search(self, residual: Floats) -> bool:
-        """Add a correction x = G'A'y whose image A G x is a unit vector at right angles to those before."""
-        y = self._solve(residual)
-        x = self._scaling.scale(self._data.transposed @ y)
-        image = self._image(x)
-        first = norm(image)
-        for other_image, other_x, other_y in self._searched:
-            share = image @ other_image
-            image, x, y = image - share * other_image, x - share * other_x, y - share * other_y
-        if (length := norm(image)) <= tolerances.NEW_DIRECTION * first:
-            return False
-        self._searched.append((image / length, x / length, y / length))
-        return True

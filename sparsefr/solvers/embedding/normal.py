@@ -20,6 +20,7 @@ from sparsefr.tolerances import solvers as tolerances
 
 _CHUNK = 1 << 21  # entries of A that are scaled at a time
 _AFFORDABLE_FLOPS = 3e10  # about a second an iteration, for digits that are otherwise lost
+_AFFORDABLE_ENTRIES = 5e7
 
 
 class NormalEquations:
@@ -55,7 +56,11 @@ class NormalEquations:
             return False
         height = len(data.triangle[0]) + data.rows
         affordable = self._schur is None or 2.0 * data.rows**2 * height <= _AFFORDABLE_FLOPS
-        if affordable and data.rows * height <= 1e8 and not memory_shortage(40.0 * data.rows * height):
+        if (
+            affordable
+            and data.rows * height <= _AFFORDABLE_ENTRIES
+            and not memory_shortage(40.0 * data.rows * height)
+        ):
             self._orthogonal = True
             return True
         if self._schur and self._schur.has_update and data.rows**3 / 3 <= _AFFORDABLE_FLOPS:

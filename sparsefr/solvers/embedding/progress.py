@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import time
 from collections import deque
 
 import numpy as np
 
 from sparsefr.model.problem import Problem
+from sparsefr.model.types import Floats
 from sparsefr.solvers.embedding.data import Data
 from sparsefr.solvers.embedding.state import State, norm
 from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Settings, Status
 from sparsefr.tolerances import solvers as tolerances
 
 _MOST_ITERATIONS = 200
+_GRACE = 0.5  # seconds
 _PATIENCE = 5  # iterations without a gain
 
 
@@ -27,13 +30,13 @@ class Progress:
         self._recent: deque[State] = deque(maxlen=max(settings.history + 1, 2))
         self._best: tuple[State, ...] = ()
         self._least_error = self._least_level = self._error_to_beat = np.inf
-        self._idle = 0
-        self._iterations = -1
+        self._idle, self._clock = 0, time.monotonic()
+        self.iterations = -1
 
     def verdict(self, state: State) -> Status | None:
         """Why to end at this iterate, if at all."""
         self._recent.append(state)
-        self._iterations += 1
+        self.iterations += 1
         settings = self._settings
         # Tiny data meet any tolerance in their own units, so the scaled ones must meet it too.
         error = max(*self._errors(state), *self._scaled_errors(state))
@@ -45,7 +48,9 @@ class Progress:
             return "optimal"
         if ray := self._ray(state, settings.tolerance):
             return ray
-        if settings.deadline.passed:
+        before, self._clock = self._clock, time.monotonic()
+        # An iteration cannot be interrupted, so none starts that would end well past the deadline.
+        if settings.deadline.passed or self._clock - before > settings.deadline.remaining + _GRACE:
             return "time_limit"
         return "stalled" if self._is_stuck(state, error) else None
 
@@ -58,7 +63,7 @@ class Progress:
             self._least_level, self._idle = level, 0
         if error < 0.7 * self._error_to_beat:
             self._error_to_beat, self._idle = error, 0
-        return self._idle >= _PATIENCE or self._iterations >= _MOST_ITERATIONS
+        return self._idle >= _PATIENCE or self.iterations >= _MOST_ITERATIONS
 
     def _ray(self, state: State, tolerance: float) -> Status | None:
         """A ray counts only while kappa holds up. If it sinks with tau, infeasibility is weak at best."""
@@ -85,7 +90,13 @@ class Progress:
             elif last.tau > last.kappa:
                 states = self._best
         *history, iterate = map(self._iterate, states[-1 - self._settings.history :])
-        return Outcome(status, iterate, self._iterations, tuple(history), message)
+        return Outcome(status, iterate, self.iterations, tuple(history), message)
+
+    def ray_outcome(self, y: Floats) -> Outcome:
+        """The outcome for a y with A'y = 0 and <b,y> = 1."""
+        data = self._data
+        zero, kappa = data.point(np.zeros(data.length)), data.x_unit * data.s_unit
+        return Outcome("primal_infeasible", Iterate(zero, data.y_unit * y, zero, 0.0, kappa, 0.0, Errors()))
 
     def _gap(self, state: State, one: float) -> float:
         tau = state.tau

@@ -16,6 +16,7 @@ from sparsefr.solvers.embedding.schur import psd_terms
 from sparsefr.solvers.embedding.schur.front_tree import bundles, front_tree
 from sparsefr.solvers.embedding.schur.fronts import FrontStorage
 from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage, Storage, incidence
+from sparsefr.solvers.embedding.schur.update import updated_solver
 from sparsefr.solvers.embedding.schur.vector_terms import Outer, VectorTerms
 from sparsefr.solvers.structure import dense_column_length, prefers_dense
 
@@ -57,12 +58,14 @@ class Schur:
             return self._storage.matrix.diagonal()
         self._update = long
         # Without the update the matrix may be singular, so the shift has to follow the whole diagonal.
-        return diagonal + long.U.power(2).T @ np.abs(long.weights)
+        self._diagonal = diagonal + long.U.power(2).T @ long.weights
+        return self._diagonal
 
     def cholesky(self, shift: Floats) -> Solver:
         """A solver for the matrix plus diag(shift). Raises LinAlgError unless that is positive definite."""
-        solve = self._storage.cholesky(shift)
-        return _updated(solve, self._update) if self._update else solve
+        if self._update:
+            return updated_solver(self._storage.cholesky, shift, self._diagonal, self._update)
+        return self._storage.cholesky(shift)
 
     def _psd_terms(self, scaling: ProductScaling) -> Iterator[Floats]:
         batches = (part for part in scaling.parts if isinstance(part, PsdScaling))
@@ -78,16 +81,3 @@ def _sparse_storage(members: list[Ints], cliques: Sparse) -> Storage:
     if np.sum(np.diff(cliques.indptr) ** 2.0) < _ENTRIES_PER_BUNDLE * (bundle.max() + 1):
         return SparseStorage(members, len(bundle))
     return FrontStorage(members, front_tree(cliques, bundle))
-
-
-def _updated(solve: Solver, update: Outer) -> Solver:
-    """A solver for M + update from one for M, by the Woodbury identity."""
-    U = np.sqrt(np.abs(update.weights))[:, None] * update.U.toarray()
-    images = np.array([solve(column) for column in U]).T
-    inverse = np.linalg.inv(np.diag(np.sign(update.weights)) + U @ images)
-
-    def solve_updated(rhs: Floats) -> Floats:
-        first = solve(rhs)
-        return first - images @ (inverse @ (U @ first))
-
-    return solve_updated

@@ -1,0 +1,104 @@
+"""Every solver through the one signature, well behaved or not."""
+
+import os
+import sys
+from types import SimpleNamespace
+
+import clarabel
+import numpy as np
+import pytest
+
+from sparsefr import Cones, Problem
+from sparsefr.resources import Deadline
+from sparsefr.solvers import choice, scs
+from sparsefr.solvers.outcome import Settings
+from sparsefr.solving import csdp
+from tests.solvers.problems import ALL_CONES, assert_optimal, planted
+from tests.support import dense, needs_csdp, stacked
+
+needs_scs = pytest.mark.skipif(not scs.installed(), reason="SCS is not installed")
+every_solver = pytest.mark.parametrize(
+    "solver",
+    [
+        "auto",
+        "sparsefr",
+        "clarabel",
+        pytest.param("scs", marks=needs_scs),
+        pytest.param("csdp", marks=needs_csdp),
+    ],
+)
+SMALL = Problem([[1, 1]], [1], [1, 2], Cones(nonneg=2))
+
+
+def run(problem, settings, solver):
+    return csdp.solve(problem, settings) if solver == "csdp" else choice.run(problem, settings, solver)
+
+
+@every_solver
+def test_all_cones(solver):
+    problem, value = planted(ALL_CONES, 20)
+    outcome = run(problem, Settings(1e-7, Deadline.after(60)), solver)
+    assert outcome.status == "optimal"
+    assert_optimal(problem, outcome.iterate, value, 1e-5)
+    assert dense(problem)[2] @ stacked(outcome.iterate.solution()) == pytest.approx(value, rel=1e-5)
+
+
+@every_solver
+def test_each_infeasibility_has_its_ray(solver):
+    outcome = run(Problem([[1, 0, 0, 1]], [-1], [1, 0, 0, 1], Cones(psd=[2])), Settings(), solver)
+    assert outcome.status == "primal_infeasible" and outcome.iterate.y[0] < 0
+    outcome = run(Problem([[1, 0, 0, 0]], [1], [0, 0, 0, -1], Cones(psd=[2])), Settings(), solver)
+    X = outcome.iterate.x.blocks[0]
+    assert outcome.status == "dual_infeasible" and abs(X[0, 0]) < 1e-6 * X[1, 1]
+
+
+@every_solver
+def test_no_time_left(solver):
+    assert run(SMALL, Settings(deadline=Deadline.after(-1)), solver).status == "time_limit"
+
+
+def test_clarabel_with_its_own_decomposition():
+    n = 12
+    c = np.eye(n, k=1) + np.eye(n, k=-1)
+    problem = Problem([np.diag(unit).ravel() for unit in np.eye(n)], np.ones(n), c.ravel(), Cones(psd=[n]))
+    assert_optimal(
+        problem, choice.run(problem, Settings(decompose=True), "clarabel").iterate, 2 - 2 * n, 1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("claim", "z", "status"),
+    [
+        ("Solved", [5.0, 5.0], "stalled"),
+        ("PrimalInfeasible", [5.0, 5.0], "stalled"),
+        ("DualInfeasible", [5.0, 5.0], "stalled"),
+        ("Solved", [np.nan, 0.0], "failed"),
+        ("Solved", [1e308, 1e308], "failed"),
+        ("Solved", [], "failed"),
+    ],
+)
+def test_false_claims_are_withdrawn(claim, z, status, monkeypatch):
+    answer = SimpleNamespace(status=claim, x=[1.0], s=[0.0, 1.0], z=z, iterations=3)
+    monkeypatch.setattr(clarabel, "DefaultSolver", lambda *_: SimpleNamespace(solve=lambda: answer))
+    assert choice.run(SMALL, Settings(), "clarabel").status == status
+
+
+def test_a_panic_is_a_failure(monkeypatch):
+    def panic(*_):
+        raise type("PanicException", (BaseException,), {})("index out of bounds")
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", panic)
+    outcome = choice.run(SMALL, Settings(), "clarabel")
+    assert outcome.status == "failed" and "index out of bounds" in outcome.message
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+@pytest.mark.parametrize(
+    ("script", "seconds", "status"),
+    [("exit 9", 60, "failed"), ('echo nonsense > "$2"', 60, "failed"), ("exec sleep 60", 0.2, "time_limit")],
+)
+def test_misbehaving_csdp(script, seconds, status, tmp_path, monkeypatch):
+    (tmp_path / "csdp").write_text(f"#!/bin/sh\n{script}\n")
+    (tmp_path / "csdp").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    assert csdp.solve(SMALL, Settings(deadline=Deadline.after(seconds))).status == status

@@ -1,0 +1,37 @@
+import numpy as np
+import scipy.sparse as sp
+
+from sparsefr import Cones, Problem
+from sparsefr.solvers import cost
+from sparsefr.solvers.structure import structure
+from tests.solvers.problems import chain, planted
+
+
+def test_structure_counts_rows_once_for_each_cone():
+    A = np.zeros((3, 13))
+    A[0, [0, 1, 2, 5]] = A[1, [3, 6, 7, 9, 12]] = 1.0
+    sizes = structure(Problem(A, np.ones(3), None, Cones(nonneg=2, soc=[3], psd=[2, 2])))
+    assert sizes.columns.tolist() == [1, 1, 2]
+    assert (sizes.rows.tolist(), sizes.nonzeros.tolist(), sizes.places.tolist()) == ([2, 1], [2, 2], [3, 2])
+
+
+def test_rows_that_couple_at_random_cost_more_than_a_chain():
+    cones = Cones(psd=[3] * 3000)
+    A = chain(cones, 4)
+    columns = np.random.default_rng(0).integers(A.shape[1], size=A.nnz)
+    scattered = sp.csr_array((A.data, columns, A.indptr), A.shape)
+    chained, coupled = (Problem(M, np.ones(A.shape[0]), None, cones) for M in (A, scattered))
+    assert structure(chained).separator == 0
+    assert cost.solver_seconds(coupled) > 5 * cost.solver_seconds(chained)
+
+
+def test_clarabel_gets_tiny_problems_and_no_large_block():
+    assert cost.cheapest(planted(Cones(psd=[3]), 3)[0]) == "clarabel"
+    large = planted(Cones(psd=[200]), 2)[0]
+    assert cost.cheapest(large) == "sparsefr"
+    assert cost.estimate(large, "clarabel").memory > 8 * (200 * 201 / 2) ** 2
+
+
+def test_passing_rows_on_makes_a_block_cheaper():
+    order, rows = np.array([50]), np.array([1200])
+    assert 0 < cost.block_seconds(order, rows, np.array([1000.0])) < cost.block_seconds(order, rows)

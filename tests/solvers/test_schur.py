@@ -1,0 +1,101 @@
+"""The scaling against its defining identities, and every way to the Schur complement against A W A'."""
+
+import numpy as np
+import pytest
+
+from sparsefr import Cones, Problem
+from sparsefr.solvers.embedding.data import Data
+from sparsefr.solvers.embedding.schur import assembly, psd_terms
+from sparsefr.solvers.embedding.schur.fronts import FrontStorage
+from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage
+from tests.solvers.problems import ALL_CONES, chain, planted
+from tests.support import least_eigenvalue, one_block, unit
+
+
+def symmetric_noise(data, rng):
+    noise = data.sparse.T @ rng.normal(size=data.rows)
+    return noise / np.abs(noise).max()
+
+
+def random_scaling(data, rng):
+    """The scaling of a random interior pair, with that x and s."""
+    first = data.first_scaling()
+    dx, ds = (symmetric_noise(data, rng) for _ in "xs")
+    dx, ds = (0.7 * d / np.abs(first.spectrum(d[None])).max() for d in (dx, ds))
+    dx[data.free] = ds[data.free] = 0.0
+    return first.moved(1.0, dx, first.v + ds, 1.0), first.x + dx, first.v + ds
+
+
+def test_scaling_takes_x_and_s_to_one_point():
+    data = Data(planted(ALL_CONES, 10)[0])
+    scaling, x, s = random_scaling(data, np.random.default_rng(0))
+    assert scaling.x == pytest.approx(x)
+    assert scaling.unscale(scaling.v) == pytest.approx(x)
+    assert scaling.scale(s) == pytest.approx(scaling.v)
+
+
+@pytest.mark.parametrize("cones", [Cones(nonneg=5), Cones(soc=[2, 5]), Cones(rsoc=[4]), Cones(psd=[4, 3, 4])])
+def test_spectrum_finds_the_boundary(cones):
+    data, rng = Data(planted(cones, 4)[0]), np.random.default_rng(0)
+    scaling, x, _ = random_scaling(data, rng)
+    direction = symmetric_noise(data, rng) - scaling.v
+    boundary = x - scaling.unscale(direction) / scaling.spectrum(direction[None])[0]
+    assert least_eigenvalue(cones, data.point(boundary).values) == pytest.approx(0, abs=1e-12)
+
+
+def assert_inverts(problem, storage):
+    data, rng = Data(problem), np.random.default_rng(0)
+    scaling, schur = random_scaling(data, rng)[0], assembly.Schur(data)
+    scaled = scaling.scale(data.sparse.toarray())
+    M, rhs = scaled @ scaled.T, rng.normal(size=data.rows)
+    assert isinstance(schur._storage, storage)
+    assert schur.assemble(scaling) == pytest.approx(np.diag(M))
+    assert (M + np.eye(data.rows)) @ schur.cholesky(np.ones(data.rows))(rhs) == pytest.approx(rhs, abs=1e-8)
+    return schur
+
+
+def rows_of_every_kind(n, rng):
+    def arrow(k):
+        return sum(rng.normal() * unit(n, k, j) for j in range(n))
+
+    short = np.r_[rng.normal(size=3), np.zeros(n - 3)]
+    outer = [sign * np.outer(a, a) for a in (np.ones(n), rng.normal(size=n), short) for sign in (1, -2)]
+    single = [unit(n, *rng.integers(n, size=2)) for _ in range(25)]
+    others = [np.eye(n), arrow(0), arrow(7) + arrow(n - 1), rng.normal(size=(n, n)), 1 - np.eye(n)]
+    return rng.permutation([*outer, *single, *others, np.ones((n, n)) + 1e-5 * unit(n, 3, 4), 0 * np.eye(n)])
+
+
+@pytest.mark.parametrize("chunk", [1 << 17, 64])
+def test_light_low_rank_and_dense_rows(chunk, monkeypatch):
+    monkeypatch.setattr(psd_terms, "_CHUNK", chunk)
+    rows = rows_of_every_kind(30, np.random.default_rng(0))
+    assert_inverts(one_block(rows, np.ones(len(rows))), DenseStorage)
+
+
+def test_blocks_with_different_rows_in_one_batch():
+    rng = np.random.default_rng(0)
+    parts = [rows_of_every_kind(9, rng).reshape(-1, 81) for _ in range(5)]
+    A = np.hstack([part * (rng.random((len(part), 1)) < share / 4) for share, part in enumerate(parts)])
+    assert_inverts(Problem(A, np.ones(len(A)), None, Cones(psd=[9] * 5)), DenseStorage)
+
+
+@pytest.mark.parametrize(
+    ("cones", "rows_each", "storage"),
+    [
+        (ALL_CONES, 3, DenseStorage),
+        (Cones(5, 150, [4] * 60, [3] * 20, [3] * 20), 3, SparseStorage),
+        (Cones(2, 5, [30], [], [9, 10, 11] * 8), 30, FrontStorage),
+    ],
+)
+@pytest.mark.parametrize("dense_columns", [0, 2])
+def test_storages(cones, rows_each, storage, dense_columns):
+    A, rng = chain(cones, rows_each).toarray(), np.random.default_rng(0)
+    A[:, 2 : 2 + dense_columns] = rng.normal(size=(len(A), dense_columns))
+    A[rng.integers(len(A), size=6), -1 - rng.integers(A.shape[1] // 2, size=6)] = 1.0  # makes cycles
+    schur = assert_inverts(Problem(A, np.ones(len(A)), None, cones), storage)
+    assert schur.has_update == (dense_columns > 0 and storage is not DenseStorage)
+
+
+def test_big_lorentz_cone_stays_out_of_the_matrix():
+    cones = Cones(nonneg=200, soc=[600])
+    assert assert_inverts(planted(cones, 0, A=chain(cones, 200))[0], SparseStorage).has_update
