@@ -122,7 +122,7 @@ class _File:
         elif keyword in ("VAR", "CON"):
             self.domains[keyword] = self._domain()
         elif keyword in _UNSUPPORTED:
-            if text.count(text.line("the count").split()[0], "the count", "nonzeros"):
+            if text.count(text.line("the count").split(None, 1)[0], "the count", "nonzeros"):
                 raise text.error(f"{_UNSUPPORTED[keyword]} are not supported")
         else:
             table = text.table(_TABLES[keyword], text.count(self._fields(1)[0], "the count", "nonzeros"))
@@ -130,7 +130,7 @@ class _File:
 
     def _fields(self, count: int) -> list[bytes]:
         line = self.text.line("the section is complete")
-        if len(fields := self.text.fields(line)) != count:
+        if len(fields := self.text.fields(line, count)) != count:
             noun = "field" if count == 1 else "fields"
             raise self.text.error(f"expected {count} {noun}, found {quoted(line)}{comma_hint(line)}")
         return fields

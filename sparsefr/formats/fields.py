@@ -15,7 +15,8 @@ from sparsefr.model.arrays import real_vector
 
 Struct: TypeAlias = dict[str, Any]
 DEEPEST = 4  # no layout that we read nests its structs deeper
-OPAQUE = np.array("opaque")  # stands for text, a cell array, an object: nothing that a problem is made of
+OPAQUE = np.array("opaque")  # stands for a cell array or an object: nothing that a problem is made of
+WORD = 64  # bytes of a text that are worth reading
 
 
 def is_empty(value: Any) -> bool:
@@ -43,6 +44,11 @@ def compressed_columns(value: Floats, row: Ints, starts: Ints, shape: tuple[int,
     if len(row) and not 0 <= row.min() <= row.max() < shape[0]:
         raise ValueError("a sparse matrix has an index out of range")
     return sp.csc_array((value, row, starts), shape=shape)
+
+
+def word(data: bytes) -> Any:
+    """The start of a text, whose characters may be of any width."""
+    return np.array(data[:WORD].replace(b"\0", b"").decode("latin-1"))
 
 
 def matrix(name: str, value: Any) -> Any:

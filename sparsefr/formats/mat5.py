@@ -32,7 +32,7 @@ _NUMBERS = {
     13: "u8",
     16: "u1",
 }
-_STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
+_STRUCT, _TEXT, _SPARSE, _NUMERIC = 2, 4, 5, range(6, 16)
 _OBJECT = 17  # has no dimensions before its name
 _COMPLEX, _LOGICAL = 0x800, 0x200
 
@@ -44,7 +44,7 @@ def recognises(data: bytes) -> bool:
 
 
 def variables(data: bytes) -> Struct:
-    """Numeric arrays, sparse matrices and single structs. Anything else is OPAQUE."""
+    """Numeric arrays, sparse matrices, words and single structs. Anything else is OPAQUE."""
     reader = _Reader("<" if data[HEADER - 2 : HEADER] == b"IM" else ">")
     found, unpacked = {}, 0
     try:
@@ -114,6 +114,8 @@ class _Reader:
             return name, self.sparse(parts, shape, flags)
         if category in _NUMERIC:
             return name, self.values(parts, flags).reshape(shape, order="F")
+        if category == _TEXT and math.prod(shape):
+            return name, fields.word(bytes(next(parts)[1]))
         if category == _STRUCT and math.prod(shape) == 1 and depth < DEEPEST:
             return name, self.struct(parts, depth)
         return name, OPAQUE if math.prod(shape) else np.zeros((0, 0))

@@ -22,7 +22,7 @@ def recognises(data: bytes) -> bool:
 
 
 def variables(data: bytes) -> Struct:
-    """Numeric arrays, sparse matrices and single structs. Anything else is OPAQUE."""
+    """Numeric arrays, sparse matrices, words and single structs. Anything else is OPAQUE."""
     try:
         import h5py
     except ImportError:
@@ -56,8 +56,9 @@ class _Reader:
         if isinstance(node, self.h5py.Dataset):
             if node.attrs.get("MATLAB_empty"):
                 return np.zeros((0, 0))
-            # MATLAB lists the dimensions in reverse.
-            return OPAQUE if node.attrs.get("MATLAB_class") in (b"char", "char") else self.array(node).T
+            if node.attrs.get("MATLAB_class") in (b"char", "char"):
+                return fields.word(self.array(node).tobytes())
+            return self.array(node).T  # MATLAB lists the dimensions in reverse
         members = _members(node, self.h5py)
         if "MATLAB_sparse" in node.attrs:
             row, starts, value = (

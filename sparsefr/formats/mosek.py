@@ -1,7 +1,8 @@
-"""The struct `prob` of MOSEK's MATLAB toolbox, read as a minimisation."""
+"""The struct `prob` of MOSEK's MATLAB toolbox. It is a minimisation unless its `objsense` says otherwise."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,15 @@ def read(prob: Struct) -> Problem:
     kind, b, ranged = _constraints(lower, upper)
     matrix = MatrixEntries(*map(np.concatenate, zip(*F, strict=True)))
     limits.check("nonzeros", len(a.value) + len(matrix.value), "the number of nonzeros")
+    sign = _sign(prob.get("objsense"))
+    for entries in (a, matrix):
+        entries.value[entries.row == OBJECTIVE] *= sign
     a = VectorEntries(*_with_copies(a._replace(column=place[a.column]), ranged))
     model = Model(variables, Domain(kind), a, b, psd.psd, MatrixEntries(*_with_copies(matrix, ranged)))
     constant = fields.vector("cfix", prob.get("cfix"))
     if len(constant) > 1:
         raise InputError("cfix must be one number")
-    return standard_form(model, "primal", float(constant.sum()))
+    return standard_form(model, "primal", sign * float(constant.sum()), sign)
 
 
 def variables_of(problem: Problem) -> Struct:
@@ -97,6 +101,13 @@ def variables_of(problem: Problem) -> Struct:
 
 def _row(values: Any) -> Floats:
     return np.array(values, np.float64, ndmin=2)
+
+
+def _sign(sense: Any) -> float:
+    text = "min" if fields.is_empty(sense) else str(sense).lower()
+    if not (found := re.fullmatch(r"(?:msk_objective_sense_)?(min|max)(?:imi[sz]e)?", text)):
+        raise InputError("objsense must be the text 'min' or 'max'")
+    return 1.0 if found[1] == "min" else -1.0
 
 
 def _orders(bardim: Any) -> Ints:

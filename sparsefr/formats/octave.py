@@ -11,11 +11,12 @@ import scipy.sparse as sp
 
 from sparsefr import limits
 from sparsefr.errors import InputError
-from sparsefr.formats.fields import DEEPEST, OPAQUE, Struct
+from sparsefr.formats.fields import OPAQUE, Struct, word
 from sparsefr.formats.text import Text, quoted
 from sparsefr.model import Floats
 
 ADVICE = "in Octave, write the file with save -v7"
+_DEEPEST = 50  # a text cannot be skipped without being parsed, however deep its structs are
 _START = re.compile(rb"^# name: [^\n]*\n\s*# type: ", re.M)
 _HEADER = re.compile(rb"# (\w+): *(.*)")
 _NEXT_HEADER = re.compile(rb"\n[ \t]*#|\Z")
@@ -27,7 +28,7 @@ def recognises(data: bytes) -> bool:
 
 
 def variables(data: bytes) -> Struct:
-    """Real arrays, sparse matrices and single structs. Anything else is OPAQUE, or complex."""
+    """Real arrays, sparse matrices, words and single structs. Anything else is OPAQUE, or complex."""
     text, found = Text(data), {}
     while _skip_to_name(text):
         name, value = _variable(text, 0)
@@ -46,7 +47,7 @@ def _variable(text: Text, depth: int) -> tuple[str, Any]:
         raise InputError("the file ends inside a struct or a cell array: it is truncated")
     name, kind = (text.line("the variable").partition(b": ")[2].decode("latin-1") for _ in range(2))
     kind = kind.removeprefix("global ")
-    if depth > DEEPEST:
+    if depth > _DEEPEST:
         raise text.error(f"structs are nested too deeply; {ADVICE}")
     sizes = _sizes(text)
     shape = sizes.get("ndims") or (*sizes.get("rows", (1,)), *sizes.get("columns", (1,)))
@@ -58,6 +59,8 @@ def _variable(text: Text, depth: int) -> tuple[str, Any]:
     if kind == "cell":
         cells = [_variable(text, depth + 1)[1] for _ in range(math.prod(shape))]
         return name, cells if depth and len(cells) < 2 else OPAQUE
+    if kind.endswith("string"):
+        return name, word(text.peek() or b"") if any(sizes.get("length", ())) else np.zeros((0, 0))
     if "complex" in kind:
         return name, np.full((1, 1), 1j)
     if kind in ("sparse matrix", "sparse bool matrix"):

@@ -59,7 +59,7 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
 def _header_line(text: Text, wanted: int, what: str) -> tuple[list[float], str]:
     """The numbers of the next line, without a label after "=" or after the last wanted one; and a hint."""
     line = text.line(what).partition(b"=")[0]
-    fields = text.fields(line)
+    fields = text.fields(line, wanted)
     extra = takewhile(is_number, fields[wanted:])
     return text.numbers([*fields[:wanted], *extra], what), comma_hint(line)
 

@@ -18,6 +18,7 @@ from sparsefr import limits
 from sparsefr.errors import InputError
 from sparsefr.model import Floats, Ints, MatrixEntries
 from sparsefr.model.arrays import without_repeats
+from sparsefr.resources import memory_shortage
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -39,6 +40,8 @@ _DECIMAL_COMMA = re.compile(rb"\d,\d")
 _FILLED_LINE = re.compile(rb"\S[^\n]*")
 _PLAIN = b"0123456789+-.eE \t\n"
 _CHUNK = 1 << 20
+_SPARE_FIELDS = 1000
+_BYTES_PER_NUMBER = 40  # the peak, from the table to the assembled problem
 _LINES_AT_ONCE = 1 << 16
 
 
@@ -111,8 +114,10 @@ class Text:
         self.start, self.position = line.span()
         return line[0].rstrip()
 
-    def fields(self, line: bytes) -> list[bytes]:
-        return self._spaced(line).split()
+    def fields(self, line: bytes, wanted: int) -> list[bytes]:
+        """The fields of a line. Far more than are wanted would only fill the memory, and are cut off."""
+        most = 2 * wanted + _SPARE_FIELDS
+        return self._spaced(line).split(None, most)[:most]
 
     def numbers(self, fields: list[bytes], what: str) -> list[float]:
         """The fields of the line read last, as numbers."""
@@ -141,6 +146,9 @@ class Text:
     def table(self, columns: tuple[str, ...], rows: int | None = None) -> Floats:
         """The next `rows` lines, or all that remain, with one number for each of the named columns."""
         start, stop = self.position, len(self.data) if rows is None else self._after(rows)
+        lines = min(self.data.count(b"\n", start, stop), (stop - start) // (2 * len(columns)))
+        if shortage := memory_shortage(_BYTES_PER_NUMBER * len(columns) * lines):
+            raise InputError(f"reading {lines:,} lines of entries {shortage}")
         parts = [np.zeros((0, len(columns)))]
         while self.position < stop:
             end = self.data.find(b"\n", min(self.position + _CHUNK, stop), stop) + 1 or stop
@@ -200,6 +208,8 @@ class Text:
 
     def _plain_table(self, text: bytes, width: int) -> Floats | None:
         """The fast way. None if anything is unusual."""
+        if len(text) > 2 * _CHUNK:
+            return None
         text = self._spaced(text).translate(bytes.maketrans(b"dD", b"ee"))
         if text.translate(None, _PLAIN) or text.isspace():
             return None
@@ -213,7 +223,7 @@ class Text:
         rows = []
         for line in _FILLED_LINE.finditer(self.data, self.position, end):
             self.start = line.start()
-            row = self.numbers(self.fields(line[0]), "an entry")
+            row = self.numbers(self.fields(line[0], len(columns)), "an entry")
             if len(row) == len(columns):
                 rows.append(row)
             elif row:

@@ -6,6 +6,7 @@ import os
 
 import pytest
 
+from sparsefr import resources
 from sparsefr.errors import InputError
 from sparsefr.formats import read, write
 from sparsefr.formats.files import check_writable, replacing
@@ -42,6 +43,11 @@ def test_limits_that_make_no_sense(tmp_path):
     for limits in ({"colums": 3}, {"rows": "many"}, {"rows": -1}, 7):
         with pytest.raises(InputError, match="limit"):
             read(saved(tmp_path, SDPA), limits=limits)
+
+
+def test_entries_that_do_not_fit_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(resources, "machine_memory", lambda: 10**5)
+    refusal(saved(tmp_path, SDPA + "1 1 1 1 1\n" * 1000), "lines of entries needs about")
 
 
 def test_the_limit_on_bytes_counts_them_unpacked(tmp_path, monkeypatch):

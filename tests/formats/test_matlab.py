@@ -127,6 +127,11 @@ def test_mosek_upper_bounds_bind(tmp_path):
     assert clarabel_value(read(saved(tmp_path, mat(variables)))) == pytest.approx(6 - 20 + 2 + 7, abs=1e-6)
 
 
+def test_mosek_maximisation(tmp_path):
+    variables = {"objsense": "maximize", "c": 2, "cfix": 1, "a": 1, "buc": 3}
+    assert clarabel_value(read(saved(tmp_path, mat(variables)))) == pytest.approx(7, abs=1e-6)
+
+
 @pytest.mark.parametrize(("blx", "free"), [([0, 0], 0), ([-np.inf, 0], 1), ([], 2), (None, 2)])
 def test_mosek_lower_bounds_of_zero_cost_nothing(tmp_path, blx, free):
     problem = read(saved(tmp_path, mat({"a": [[1, 2]], "blc": 3, "buc": 3, "blx": blx, "bux": []})))

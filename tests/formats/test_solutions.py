@@ -63,6 +63,19 @@ def test_the_solvers_files(tmp_path, problem, text):
     assert_is_the_solution(read_solution(saved(tmp_path, text, "s"), problem))
 
 
+def test_a_solver_that_stopped_early_is_read_with_a_note(tmp_path, problem):
+    # Halfway from the slack 10 I.
+    early = "-0.5 -1.5\n1 1 1 1 5\n1 2 1 1 5.5\n1 2 1 2 -0.5\n1 2 2 2 5.5\n" + CSDP[CSDP.index("\n2 1 1 1") :]
+    (note,) = read_solution(saved(tmp_path, early, "s"), problem).notes
+    assert "misses A'y + s = c" in note
+
+
+def test_a_ray_that_the_rows_hardly_touch(tmp_path):
+    unbounded = Problem([[1, 0, 0, 0]], [1], [0, 0, 0, -1], Cones(psd=[2]))
+    ray = read_solution(saved(tmp_path, "1\n2 1 1 1 1e-10\n2 1 2 2 1\n", "s"), unbounded)
+    np.testing.assert_allclose(ray.matrix(0), [[0, 0], [0, 1]], atol=1e-9)
+
+
 def test_sdpa_notes(tmp_path, problem):
     phase, digits = read_solution(saved(tmp_path, SDPA, "s"), problem).notes
     assert "pdFEAS" in phase and "only 4 digits" in digits
@@ -99,17 +112,20 @@ def test_a_missing_side_stays_missing(tmp_path, problem, name):
     [
         (CSDP.replace("-3.0", "-3.0 1.0"), "y has 3 entries.* another problem"),
         (CSDP + "2 2 3 3 1.0\n", "line 10: .* another problem"),
-        (CSDP.replace("-3.0", "5.0").replace("2.0", "7.0"), "misses A x = b .* another problem"),
+        (CSDP.replace("1 2 1 2 -1.0", "1 2 1 2 -0.5"), "slack is not c - A'y.* another problem"),
+        ("-1.0 -3.0\n2 1 1 1 7.0\n", "misses A x = b .* another problem"),
         (CSDP[:-14], "truncated"),
         (CSDP.replace("2.0", "nan"), "line 6: .*NaN"),
         (SDPA.replace("{+2.000e+00}", "{+2.000e+00,+1.0}"), "yMat .* another problem"),
         (SDPA[:-40], "truncated"),
         (SDPA[:100], "truncated"),
         ("<html>", "web page"),
-        ("1e308 5.", "so large"),
+        ("1e308 5.", "truncated"),
+        ("1e308 5.\n2 2 1 2 1e308\n", "so large"),
+        (CSDP[:-12], "truncated"),
         (b"PK\x03\x04 half an archive", "truncated or damaged"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_files_that_are_refused(tmp_path, problem, text, cause):
     refusal(saved(tmp_path, text, "s"), cause, lambda path: read_solution(path, problem))
@@ -130,6 +146,16 @@ def test_files_that_are_refused(tmp_path, problem, text, cause):
 )
 def test_archives_that_are_refused(tmp_path, problem, change, cause):
     refusal(archive(tmp_path, ARRAYS | change), cause, lambda path: read_solution(path, problem))
+
+
+def test_a_sol_file_may_solve_the_problem_itself(tmp_path, problem):
+    write(problem, tmp_path / "p.mat")
+    write_solution(SOLUTION, read(tmp_path / "p.mat"), tmp_path / "s.sol")
+    assert_is_the_solution(read_solution(tmp_path / "s.sol", problem))
+    with_free = Problem(np.eye(2), [2, 3], [5, 1], Cones(free=1, nonneg=1))
+    write_solution(Solution(np.array([5.0, 1]), np.array([2.0, 3]), ()), with_free, tmp_path / "s.sol")
+    solution = read_solution(tmp_path / "s.sol", with_free)
+    assert solution.y.tolist() == [5, 1] and solution.vector.tolist() == [2, 3]
 
 
 @pytest.mark.parametrize("stamped", [True, False])

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 
 from sparsefr.errors import InputError
 from sparsefr.formats import source
 from sparsefr.formats.files import Location, extension, replacing
 from sparsefr.formats.foreign import plain_text
-from sparsefr.formats.rewriting import rewritten
+from sparsefr.formats.rewriting import Rewriting, rewritten
 from sparsefr.formats.solutions import archive, csdp, sdpa_output
-from sparsefr.model import Problem, Solution
+from sparsefr.model import Origin, Problem, Solution, on_same_pattern
 from sparsefr.steps.step import Step
+
+log = logging.getLogger(__name__)
 
 
 def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None = None) -> Solution:
@@ -24,8 +27,28 @@ def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None
         if archive.recognises(data):
             return archive.read(data, problem, lambda: rewritten(problem, steps))
         data, rewriting = plain_text(data), rewritten(problem, steps)
-        reader = sdpa_output if sdpa_output.recognises(data) else csdp
-        return rewriting.undo(reader.read(data, rewriting.result))
+        if sdpa_output.recognises(data):
+            return rewriting.undo(sdpa_output.read(data, rewriting.result))
+        return _read_sol(data, problem, rewriting)
+
+
+def _read_sol(data: bytes, problem: Problem, rewriting: Rewriting) -> Solution:
+    """A .sol file solves the SDPA file, unless `write_solution` made it for the problem as it stands."""
+    candidates, solutions, errors = [rewriting], [], []
+    if rewriting.steps:
+        candidates.append(rewritten(problem, ()))
+    if problem.origin.sdpa_blocks:  # .mat and .cbf files forget the order of the blocks
+        candidates.append(rewritten(on_same_pattern(problem, origin=Origin()), ()))
+    for candidate in candidates:
+        try:
+            solutions.append(candidate.undo(csdp.read(data, candidate.result)))
+        except InputError as error:
+            errors.append(error)
+        if solutions and not solutions[-1].notes:
+            break
+    if not solutions:
+        raise errors[0]
+    return min(solutions, key=lambda solution: len(solution.notes))
 
 
 def solution_format(path: Location) -> str:
@@ -39,7 +62,8 @@ def write_solution(solution: Solution, problem: Problem, path: Location) -> None
     """Writes a solution of `problem` as .npz or .sol, whole or not at all."""
     writer = archive if solution_format(path) == ".npz" else csdp
     if solution.excess is not None and solution.excess.count_nonzero():
-        solution = Solution(solution.y)  # x lies outside K, and factors alone would misstate it
+        log.warning("%s: x is left out: it lies outside the cone, so it has no factors", path)
+        solution = Solution(solution.y)
     if cause := archive.disagreement(solution, problem):
         raise InputError(f"{path}: the solution belongs to another problem: {cause}")
     with replacing(path) as stream:

@@ -39,11 +39,17 @@ def read(data: bytes, problem: Problem) -> Solution:
     solution = Solution(y, notes=("the file holds no primal point",))
     if _X in vector.row or _X in matrix.row:
         x_vector, X = _select(vector, matrix, _X, cones)
-        _refuse_truncated(data, X, x_vector, Blocks.of(problem))
         solution = Solution(y, x_vector, _factors(X, cones))
     elif y is None:
         raise InputError("the file holds neither y nor X")
-    return vetted(problem, solution, np.concatenate([s_vector, s_matrix]), stray)
+    has_slack = _SLACK in vector.row or _SLACK in matrix.row
+    s = np.concatenate([s_vector, s_matrix]) if has_slack else None
+    solution = vetted(problem, solution, s, stray)
+    # CSDP ends with X's last diagonal entry. Others may leave out a zero, so this asks for a second sign.
+    suspect = not data.rstrip(b" \t").endswith(b"\n") or (solution.has_x and solution.notes)
+    if suspect and not _has_last_entry(vector, matrix, Blocks.of(problem)):
+        raise InputError("the file ends before the last entry of X: it is truncated")
+    return solution
 
 
 def write(solution: Solution, problem: Problem, stream: IO[bytes]) -> None:
@@ -74,8 +80,10 @@ def _write_point(stream: IO[bytes], blocks: Blocks, number: int, vector: Floats,
 
 
 def _read_y(text: Text, rows: int) -> Floats | None:
+    if not rows:
+        return np.zeros(0)
     line = text.line("y")
-    fields = text.fields(line)
+    fields = text.fields(line, rows)
     if len(fields) == rows and set(fields) == {b"nan"}:
         return None
     try:
@@ -100,13 +108,10 @@ def _select(
     return np.bincount(column, scalar, cones.vector_size).astype(float), upper
 
 
-def _refuse_truncated(data: bytes, X: sp.csr_array, vector: Floats, blocks: Blocks) -> None:
-    """An interior-point solver's X has no zero on its diagonal, and its file ends with a whole line."""
-    last = vector[-1] if blocks.sizes[-1] < 0 else X[-1, -1]
-    if not last and not data.rstrip(b" \t").endswith(b"\n"):
-        order = abs(blocks.sizes[-1])
-        if data.split()[-5:-1] != [b"%d" % number for number in (_X, len(blocks.sizes), order, order)]:
-            raise InputError("the file ends before the last entry of X: it is truncated")
+def _has_last_entry(vector: VectorEntries, matrix: MatrixEntries, blocks: Blocks) -> bool:
+    if blocks.sizes[-1] < 0:
+        return blocks.cones.nonneg - 1 in vector.column[vector.row == _X]
+    return blocks.cones.matrix_order - 1 in matrix.i[(matrix.row == _X) & (matrix.i == matrix.j)]
 
 
 def _factors(upper: sp.csr_array, cones: Cones) -> tuple[Floats, ...]:

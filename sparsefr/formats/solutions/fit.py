@@ -9,27 +9,29 @@ import numpy as np
 from sparsefr.errors import InputError
 from sparsefr.faces.residuals import packed_x
 from sparsefr.model import Floats, Problem, Solution
-from sparsefr.tolerances.formats import FOREIGN_SOLUTION
+from sparsefr.tolerances.formats import FOREIGN_FLOOR, FOREIGN_SOLUTION, RAY_TERMS
 
 
-def vetted(problem: Problem, solution: Solution, slack: Floats, stray: float) -> Solution:
-    """The solution, with a note for a side that does not fit. If neither fits, it is refused.
+def vetted(problem: Problem, solution: Solution, slack: Floats | None, stray: float = 0.0) -> Solution:
+    """The solution, with a note for a side that misses its equations. One of another problem is refused.
 
-    `slack` is the file's own on the packed columns, and `stray` its largest entry anywhere else.
+    `slack` is the file's own on the packed columns, if it has one, and `stray` its largest entry elsewhere.
     """
-    A, misfits = problem.A, {}
+    A, y, misfits = problem.A, solution.y, {}
+    largest = np.abs(A.data).max(initial=0)
     if solution.has_x:
         x = problem.weights * packed_x(problem, solution)
-        misfits["A x = b"] = _misfit(A @ x, problem.b, abs(A) @ np.abs(x), float(problem.c @ x) < 0)
-    if (y := solution.y) is not None:
-        made, terms = (
-            np.append(A.T @ y + slack, stray),
-            np.append(abs(A).T @ np.abs(y) + np.abs(slack), stray),
-        )
-        misfits["A'y + s = c"] = _misfit(made, np.append(problem.c, 0.0), terms, float(problem.b @ y) > 0)
-    missed = [
-        f"{name} by {100 * size:.0f}%" for name, size in misfits.items() if not size <= FOREIGN_SOLUTION
-    ]
+        reach = largest * np.abs(x).max(initial=0) if problem.c @ x < 0 else 0.0
+        misfits["A x = b"] = _misfit(A @ x, problem.b, (abs(A) @ np.abs(x)).max(initial=0), reach)
+    if y is not None and slack is not None:
+        made, size = A.T @ y + slack, max((abs(A).T @ np.abs(y) + np.abs(slack)).max(initial=0), stray)
+        if max(_unexplained(problem, made), stray) > FOREIGN_SOLUTION * size + FOREIGN_FLOOR:
+            raise InputError(
+                "its slack is not c - A'y: the solution belongs to another problem, or is truncated"
+            )
+        reach = largest * np.abs(y).max(initial=0) if problem.b @ y > 0 else 0.0
+        misfits["A'y + s = c"] = _misfit(made, problem.c, size, reach)
+    missed = [f"{name} by {100 * size:.0f}%" for name, size in misfits.items() if size > FOREIGN_SOLUTION]
     if missed and len(missed) == len(misfits):
         raise InputError(
             f"the solution misses {' and '.join(missed)}: "
@@ -38,9 +40,23 @@ def vetted(problem: Problem, solution: Solution, slack: Floats, stray: float) ->
     return replace(solution, notes=(*solution.notes, *(f"the solver's point misses {one}" for one in missed)))
 
 
-def _misfit(made: Floats, target: Floats, terms: Floats, improves: bool) -> float:
-    """The relative miss of `made` = `target`; or of `made` = 0, since solvers also write improving rays."""
-    size = terms.max(initial=0)
+def _unexplained(problem: Problem, made: Floats) -> float:
+    """How far A'y + s is from the combinations of c and the identity.
+
+    CSDP and SDPA start from a multiple of the identity and move towards c, however early they stop.
+    """
+    identity = np.concatenate([np.ones(problem.cones.vector_size), problem.i == problem.j])
+    span = np.column_stack([problem.c / (np.abs(problem.c).max(initial=0) or 1.0), identity])
+    return float(np.abs(made - span @ np.linalg.lstsq(span, made, rcond=None)[0]).max(initial=0))
+
+
+def _misfit(made: Floats, target: Floats, size: float, reach: float) -> float:
+    """The miss of `made` = `target`, relative to the `size` of its terms.
+
+    Solvers also write rays, with `made` = 0. If the point improves the objective, so that it may be one,
+    `reach` is the largest that a term could be.
+    """
     as_point = np.abs(made - target).max(initial=0) / (1 + max(size, np.abs(target).max(initial=0)))
-    as_ray = np.abs(made).max(initial=0) / size if size else 0.0
-    return float(min(as_point, as_ray) if improves else as_point)
+    return float(
+        min(as_point, np.abs(made).max(initial=0) / max(size, RAY_TERMS * reach)) if reach else as_point
+    )

@@ -40,7 +40,7 @@ def read(data: bytes, problem: Problem) -> Solution:
     solution = Solution(y) if x is None else Solution.from_matrices(y, *_split(x, blocks))
     solution = Solution(y, solution.vector, solution.factors, notes=_notes(data, min(starts.values())))
     if s is None:
-        return solution
+        return vetted(problem, solution, None)
     vector, matrices = _split(s, blocks)
     flat = np.concatenate([np.zeros(0), *(np.triu(matrix).ravel() for matrix in matrices)])
     orders, block = np.diff(problem.cones.psd_offsets), problem.cones.block_of[problem.i]
