@@ -6,6 +6,9 @@ ROUNDING = 2.3e-16
 # The solver's tolerance. Eigenvalues that fall like its fourth root still show a gap of 300.
 ACCURACY = 1e-10
 
+# Where that decides nothing, the solver is asked for all that it can give.
+FINEST_ACCURACY = 1e-14
+
 # On a tilted face the solver stops earlier, but no earlier than this: further on it resolves the tilt.
 ROUGH_ACCURACY = 1e-7
 
@@ -41,8 +44,10 @@ COMPLEMENTARY_GAP = 100.0
 # by more than this factor, and leaves a true one nearly as it was.
 MOST_SHRINKAGE = 2.0
 
-# A certificate's eigenvalue below this could not fix its face to ten digits.
+# A certificate's eigenvalue below this could not fix its face to ten digits. A complementary point
+# fixes the face instead; then it is enough to stand this far above the residual.
 LEAST_EIGENVALUE = 1e-6
+EIGENVALUE_OVER_RESIDUAL = 1e6
 
 # Gauss-Newton is damped by at least this, so that rounding errors do not move it along flat directions.
 LEAST_DAMPING = 1e-9

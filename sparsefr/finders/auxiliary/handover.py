@@ -108,17 +108,17 @@ class _Chain:
     def extend(self, rounds: list[Round], error: float) -> list[Certificate]:
         """The sum of these rounds as a checked certificate; none if earlier rounds already did its work."""
         self._advance()
-        try:
-            return self._checked(rounds, error, min(error, tolerances.PINNED))
-        except (VerificationError, np.linalg.LinAlgError):
-            # Small entries that were taken for noise may be real, or the certificate may share them.
-            return self._checked(rounds, error, 0.0)
+        # Small entries that look like noise may be real, or face and certificate may share them.
+        for in_face, in_certificate in ((min(error, tolerances.PINNED), error), (0.0, error)):
+            with suppress(VerificationError, np.linalg.LinAlgError):
+                return self._checked(rounds, error, in_face, in_certificate)
+        return self._checked(rounds, error, 0.0, 0.0)
 
-    def _checked(self, rounds: list[Round], error: float, noise: float) -> list[Certificate]:
+    def _checked(self, rounds: list[Round], error: float, noise: float, cleaning: float) -> list[Certificate]:
         face = None if rounds[0].gain else self._face(rounds, error, noise)
         if face is not None and face.order == self.problem.cones.order:
             return []
-        certificate = self._certificate(rounds, face, error, rebuilt=noise > 0)
+        certificate = self._certificate(rounds, face, cleaning, rebuilt=noise > 0)
         check(self.problem, certificate, self.search.regularize)
         self.pending = certificate
         return [certificate]

@@ -29,7 +29,7 @@ class Pair:
     in_null: Floats
 
 
-def maximum_rank_pair(rows: Rows, search: Search) -> Pair:
+def maximum_rank_pair(rows: Rows, search: Search, accuracy: float = tolerances.ACCURACY) -> Pair:
     """Where one of the two is clearly interior, the other is zero."""
     space = rows.space
     enough = max(tolerances.AMPLE_MARGIN * search.thorough, search.regularize)
@@ -48,7 +48,7 @@ def maximum_rank_pair(rows: Rows, search: Search) -> Pair:
     if obvious := settled(Pair(space.identity, space.identity)):
         return obvious
     settings = Settings(
-        tolerance=float(np.clip(rows.noise / 100, tolerances.ACCURACY, tolerances.ROUGH_ACCURACY)),
+        tolerance=float(np.clip(rows.noise / 100, accuracy, tolerances.ROUGH_ACCURACY)),
         deadline=search.deadline,
         callback=lambda iterate: settled(pair_of(iterate)) is not None,
     )

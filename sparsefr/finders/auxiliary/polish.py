@@ -39,7 +39,13 @@ class Linearised:
         # Shrinking a member to nothing would remove its residual too, so its trace is held, or its length.
         traces = np.vstack([stairs.own * space.identity, stairs.members[stairs.definite :]])
         self._traces = traces / np.linalg.norm(traces, axis=1, keepdims=True)
-        self.residual = self._off_subspace(stairs.ambient)
+        # Taken through the data, since an orthonormal basis has rounding errors of its own.
+        self.residual = np.array(
+            [
+                member - rows.multipliers(member) @ rows.M if in_rows else rows.least_norm(rows.M @ member)
+                for member, in_rows in zip(stairs.ambient, self._in_rows[:, 0], strict=True)
+            ]
+        )
         self.norm = float(np.linalg.norm(self.residual))
         allowed = min(tolerances.RESIDUAL_OVER_ERROR * rows.error, tolerances.MOST_RESIDUAL)
         self.converged = self.norm <= max(allowed * np.sqrt(len(traces)), search.regularize)
@@ -162,7 +168,7 @@ class Linearised:
 
 
 def _triangle(M: Floats) -> Floats:
-    return np.linalg.qr(M, mode="r")
+    return np.asarray(np.linalg.qr(M, mode="r"))
 
 
 def _back_substituted(R: Floats, known: Floats) -> Floats:

@@ -17,6 +17,7 @@ from sparsefr.finders.search import Search, Spectrum
 from sparsefr.model import Floats, Side
 from sparsefr.tolerances import auxiliary as tolerances
 
+_ACCURACIES = tolerances.ACCURACY, tolerances.FINEST_ACCURACY
 _RESCALINGS = 3
 
 
@@ -53,17 +54,28 @@ class _Rounds:
     verdict: Verdict
 
     def run(self) -> None:
-        certificate, point = self._by_role(maximum_rank_pair(self.rows, self.search))
-        if not certificate.any() and self._accept_interior(self.rows, point):
-            return
-        while self._extend(certificate, point):
-            stairs = self.verdict.stairs
-            assert stairs is not None
-            if stairs.complementary or stairs.infeasible:
-                return
-            certificate, point = self._on_face(stairs)
-        if self.verdict.stairs is not None or not self._interior_after_rescaling(point):
-            raise Undecided("it gave neither a certificate that survives polishing nor an interior point")
+        while not self.verdict.margin and not (self.verdict.stairs and self.verdict.stairs.infeasible):
+            if not (self._first_round() if self.verdict.stairs is None else self._later_round()):
+                raise Undecided("it gave neither a certificate that survives polishing nor an interior point")
+
+    def _first_round(self) -> bool:
+        for accuracy in _ACCURACIES:
+            certificate, point = self._by_role(maximum_rank_pair(self.rows, self.search, accuracy))
+            if not certificate.any() and self._accept_interior(self.rows, point):
+                return True
+            if self._extend(certificate, point):
+                return True
+        return self._interior_after_rescaling(point)
+
+    def _later_round(self) -> bool:
+        assert self.verdict.stairs is not None
+        tilt = float(self.verdict.tilts[-1])
+        vanishing = tolerances.EIGENVALUE_OVER_TILT * max(tilt, self.search.regularize)
+        vanishing = float(np.clip(vanishing, tolerances.LEAST_VANISHING, tolerances.VANISHING[0]))
+        system = FaceSystem(self.verdict.stairs, self.rows.dense, self.side, tilt, vanishing)
+        accuracies = _ACCURACIES[: 1 + (tilt <= tolerances.PINNED)]
+        pairs = (maximum_rank_pair(system.rows, self.search, accuracy) for accuracy in accuracies)
+        return any(self._extend(*system.lifted(pair)) for pair in pairs)
 
     def _by_role(self, pair: Pair) -> tuple[Floats, Floats]:
         """The certificate and the point."""
@@ -90,14 +102,6 @@ class _Rounds:
                 return True
         return False
 
-    def _on_face(self, stairs: Staircase) -> Floats:
-        """The certificate and the point on the face that the chain leaves, lifted to the whole space."""
-        tilt = float(self.verdict.tilts[-1])
-        vanishing = tolerances.EIGENVALUE_OVER_TILT * max(tilt, self.search.regularize)
-        vanishing = float(np.clip(vanishing, tolerances.LEAST_VANISHING, tolerances.VANISHING[0]))
-        system = FaceSystem(stairs, self.rows.dense, self.side, tilt, vanishing)
-        return system.lifted(maximum_rank_pair(system.rows, self.search))
-
     def _extend(self, certificate: Floats, point: Floats) -> bool:
         """Adds the certificate and the point to the chain, at the first ranks that survive polishing."""
         verdict = self.verdict
@@ -107,7 +111,10 @@ class _Rounds:
                 continue
             stairs, tilts = system.stairs, system.tilts
             before = np.maximum.accumulate(np.append(0.0, tilts))[: stairs.rounds]
-            needed = np.maximum(tolerances.EIGENVALUE_OVER_TILT * before, tolerances.LEAST_EIGENVALUE)
+            least = tolerances.LEAST_EIGENVALUE
+            if system.regular:
+                least = min(least, tolerances.EIGENVALUE_OVER_RESIDUAL * max(system.norm, self.rows.error))
+            needed = np.maximum(tolerances.EIGENVALUE_OVER_TILT * before, least)
             if np.any(stairs.least_eigenvalues[: stairs.rounds] < needed):
                 continue
             if stairs.complementary and not stairs.infeasible and not self._accept_point(system):

@@ -39,9 +39,7 @@ def with_witnesses(stairs: Staircase, block: Block, rows: DenseRows, side: Side)
             continue
         rank = len(part.basis)
         if side == "primal":
-            directions = (
-                rng.standard_normal((min(_COUNT, np.count_nonzero(~zero) - rank), space.size)) * ~zero
-            )
+            directions = rng.standard_normal((min(_COUNT, int(np.sum(~zero)) - rank), space.size)) * ~zero
             witnesses = directions - part.project(directions)
         else:
             weights = rng.standard_normal((min(_COUNT, len(basis) - rank), len(basis) - rank))
