@@ -6,34 +6,48 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.faces.congruence import with_objective
-from sparsefr.faces.margins import Margins, miss
+from sparsefr.faces.margins import Margins, miss, reach
 from sparsefr.faces.shapes import require
 from sparsefr.linalg import sparse
-from sparsefr.model import Cascade, Floats, Ints, Problem, Sparse
+from sparsefr.model import Cascade, Floats, Ints, Mask, Problem, Sparse
 
 
 def check_cascade(problem: Problem, cascade: Cascade, margins: Margins) -> float:
+    """As `check`, with every equation judged against its own terms."""
     certificates, cones = sp.csr_array(cascade.certificates), problem.cones
-    if cascade.side == "primal":
-        points, terms = certificates @ problem.A, abs(certificates) @ abs(problem.A)
-        error = miss(certificates @ problem.b, abs(certificates) @ np.abs(problem.b))
-    else:
-        points, terms = certificates, abs(certificates)
-        data = sp.csr_array(sparse.scaled(with_objective(problem), columns=problem.weights).T)
-        products = points @ data
-        error = miss(products.data, _at(terms @ abs(data), products))
-    margins.require_small(error, "the certificates' equations")
-
     first, last = _deleting_rounds(problem, cascade)
-    rounds, columns, entry_terms = sparse.entry_rows(points), points.indices, _at(terms, points)
-    exposed = (first[columns] == rounds) & (last[columns] == rounds)
-    on_face = (first[columns] >= rounds) & ~exposed
-    error = max(error, miss(points.data[on_face], entry_terms[on_face]))
-    margins.require_small(error, "a certificate's product with the face")
 
-    # Each column is exposed by one round only, so one matrix holds them all.
-    z, z_terms = (
-        np.bincount(columns[exposed], v[exposed], len(problem.c)) for v in (points.data, entry_terms)
+    def role(M: Sparse) -> tuple[Mask, Mask]:
+        """The entries that a round exposes, and those that lie on its face."""
+        rounds = sparse.entry_rows(M)
+        exposed = (first[M.indices] == rounds) & (last[M.indices] == rounds)
+        return exposed, (first[M.indices] >= rounds) & ~exposed
+
+    def exposed_part(M: Sparse) -> Floats:
+        """Each column is exposed by one round only, so one packed vector holds them all."""
+        return np.bincount(M.indices, M.data * role(M)[0], M.shape[1])[: len(problem.c)]
+
+    if cascade.side == "primal":
+        # b is one more column, which no round deletes.
+        first, last = (np.append(rounds, certificates.shape[0]) for rounds in (first, last))
+        data = sp.hstack([problem.A, sp.csr_array(problem.b[:, None])], format="csr")
+        points, terms = certificates @ data, abs(certificates) @ abs(data)
+        residuals, terms = sparse.only(points, role(points)[1]), sparse.only(terms, role(terms)[1])
+    else:
+        data = sp.csr_array(sparse.scaled(with_objective(problem), columns=problem.weights).T)
+        points, residuals, terms = certificates, certificates @ data, abs(certificates) @ abs(data)
+        require(not points.data[role(points)[1]].any(), "a certificate's product with the face is not zero")
+    error = miss(residuals.data, _at(terms, sparse.entry_rows(residuals), residuals.indices))
+    margins.require_small(error, "a certificate's product with the face or with the data")
+
+    extent = abs(certificates)
+    if terms.nnz:
+        used = data[extent.indices]
+        rounds = sparse.entry_rows(extent)[sparse.entry_rows(used)]
+        extent.data = np.maximum(extent.data, reach(used, _at(terms, rounds, used.indices)))
+    z, z_reach = (
+        exposed_part(points),
+        exposed_part(extent @ abs(data) if cascade.side == "primal" else extent),
     )
     variables, indices = (
         cones.free + np.flatnonzero(cascade.nonneg_round >= 0),
@@ -41,8 +55,8 @@ def check_cascade(problem: Problem, cascade: Cascade, margins: Margins) -> float
     )
     Z = problem.symmetric(z)[indices][:, indices]
     require(
-        np.all(z[variables] > margins.definite(error) * z_terms[variables])
-        and margins.is_definite(Z, z_terms[problem.diagonal[indices]], error),
+        np.all(z[variables] > margins.definite(error) * z_reach[variables])
+        and margins.is_definite(Z, z_reach[problem.diagonal[indices]], error),
         "a certificate is not clearly positive on all that the face leaves out",
     )
     return error
@@ -60,7 +74,6 @@ def _deleting_rounds(problem: Problem, cascade: Cascade) -> tuple[Ints, Ints]:
     return np.append(vector, np.minimum(*pair)), np.append(vector, np.maximum(*pair))
 
 
-def _at(M: Sparse, structure: Sparse) -> Floats:
-    """M's entries at the stored places of `structure`."""
+def _at(M: Sparse, rows: Ints, columns: Ints) -> Floats:
     M.sort_indices()  # lookups then bisect
-    return np.ravel(M[sparse.entry_rows(structure), structure.indices]) if structure.nnz else np.zeros(0)
+    return np.ravel(M[rows, columns]) if len(rows) else np.zeros(0)

@@ -8,8 +8,6 @@ every equation's terms: computed certificates carry rounding errors where the tr
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,6 +15,7 @@ from sparsefr.errors import VerificationError
 from sparsefr.faces import lorentz
 from sparsefr.faces.cascade import check_cascade
 from sparsefr.faces.exposed import check_exposed
+from sparsefr.faces.exposer import Exposer, dual_exposer, primal_exposer
 from sparsefr.faces.margins import Margins, miss
 from sparsefr.faces.shapes import check_shapes, require
 from sparsefr.linalg import sparse
@@ -25,11 +24,9 @@ from sparsefr.model import (
     Cascade,
     DualCertificate,
     Face,
-    Floats,
     PrimalCertificate,
     Problem,
     Proposal,
-    Sparse,
 )
 from sparsefr.tolerances import core
 
@@ -53,21 +50,6 @@ def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> floa
         return _check(problem, proposal, margins, equilibrate(problem, proposal.side))
 
 
-@dataclass(frozen=True, eq=False)
-class _Exposer:
-    """The point of a certificate that must lie in the cone (A'y or x), and the size of its terms."""
-
-    vector: Floats
-    vector_terms: Floats
-    matrix: Sparse
-    matrix_terms: Sparse
-    index_floor: Floats  # entry (i, j) has index_floor[i] * index_floor[j] added to its terms
-    gain: float  # -<b,y> or -<c,x>
-    gain_terms: float
-    gain_norm: float  # the product of the two factors' norms, where a scaling is at hand
-    error: float  # of the certificate's linear equations
-
-
 def _check(
     problem: Problem,
     certificate: PrimalCertificate | DualCertificate,
@@ -75,9 +57,9 @@ def _check(
     scaling: Scaling | None,
 ) -> float:
     if isinstance(certificate, PrimalCertificate):
-        point = _primal_exposer(problem, certificate.y, margins, scaling)
+        point = primal_exposer(problem, certificate.y, margins, scaling)
     else:
-        point = _dual_exposer(problem, certificate, margins, scaling)
+        point = dual_exposer(problem, certificate, margins, scaling)
     margins.require_small(point.error, "the certificate's equations")
     face = certificate.face
     if face is None:
@@ -92,38 +74,7 @@ def _check(
     return _check_vector_face(problem, point, face, margins, error)
 
 
-def _primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scaling | None) -> _Exposer:
-    size, free = problem.cones.vector_size, problem.cones.free
-    z, terms = problem.A.T @ y, abs(problem.A).T @ np.abs(y)
-    vector_terms, index_floor, gain_norm = terms[:size], np.zeros(problem.cones.matrix_order), 0.0
-    if scaling is not None:
-        whole = margins.share * np.max(terms * scaling.columns, initial=0)
-        vector_terms, index_floor = vector_terms + whole / scaling.vector, np.sqrt(whole) / scaling.indices
-        gain_norm = float(np.linalg.norm(y / scaling.rows) * np.linalg.norm(problem.b * scaling.rows))
-    matrices = problem.symmetric(z), problem.symmetric(terms)
-    gain = -float(problem.b @ y), float(np.abs(problem.b) @ np.abs(y)), gain_norm
-    return _Exposer(
-        z[:size], vector_terms, *matrices, index_floor, *gain, miss(z[:free], vector_terms[:free])
-    )
-
-
-def _dual_exposer(
-    problem: Problem, certificate: DualCertificate, margins: Margins, scaling: Scaling | None
-) -> _Exposer:
-    vector, X = certificate.vector, sp.csr_array((certificate.matrix + certificate.matrix.T) / 2)
-    x = problem.weights * np.concatenate([vector, problem.on_pattern(X)])
-    terms, vector_terms = abs(problem.A) @ np.abs(x), np.abs(vector)
-    index_floor, gain_norm = np.zeros(problem.cones.matrix_order), 0.0
-    if scaling is not None:
-        whole = margins.share * np.max(np.abs(x) / scaling.columns, initial=0)
-        terms, vector_terms = terms + whole / scaling.rows, vector_terms + whole * scaling.vector
-        index_floor = np.sqrt(whole) * scaling.indices
-        gain_norm = float(np.linalg.norm(x / scaling.columns) * np.linalg.norm(problem.c * scaling.columns))
-    gain = -float(problem.c @ x), float(np.abs(problem.c) @ np.abs(x)), gain_norm
-    return _Exposer(vector, vector_terms, X, abs(X), index_floor, *gain, miss(problem.A @ x, terms))
-
-
-def _check_matrix_face(point: _Exposer, face: Face, margins: Margins, error: float) -> float:
+def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: float) -> float:
     """Z V = 0 and Z definite on the dropped indices: then Z is PSD, and its null space is V's range."""
     Z, floor = point.matrix, point.index_floor
     product = sp.coo_array(Z @ face.V)
@@ -133,15 +84,12 @@ def _check_matrix_face(point: _Exposer, face: Face, margins: Margins, error: flo
         error = max(error, miss(product.data, terms + floor[row] * (floor @ abs(face.V))[column]))
     margins.require_small(error, "the certificate's product with the face")
     dropped = face.dropped
-    diagonal_terms = (point.matrix_terms.diagonal() + floor**2)[dropped]
-    definite = margins.is_definite(Z[dropped][:, dropped], diagonal_terms, error)
+    definite = margins.is_definite(Z[dropped][:, dropped], point.diagonal_reach[dropped], error)
     require(definite, "the certificate is not clearly positive on all that the face leaves out")
     return error
 
 
-def _check_vector_face(
-    problem: Problem, point: _Exposer, face: Face, margins: Margins, error: float
-) -> float:
+def _check_vector_face(problem: Problem, point: Exposer, face: Face, margins: Margins, error: float) -> float:
     cones = problem.cones
     nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])
     nonneg_terms, tail_terms = np.split(point.vector_terms[cones.free :], [cones.nonneg])
@@ -161,18 +109,19 @@ def _check_vector_face(
     margins.require_small(error, "the certificate's product with the face")
     positive = np.where(on_ray, multiple * lengths, lorentz.least_eigenvalues(cones, tail))
     margin = margins.definite(error)
+    nonneg_reach, tail_reach = np.split(point.vector_reach[cones.free :], [cones.nonneg])
     require(
-        np.all((nonneg > margin * nonneg_terms)[~face.nonneg])
-        and np.all((positive > margin * sizes)[face.lorentz < 2]),
+        np.all((nonneg > margin * nonneg_reach)[~face.nonneg])
+        and np.all((positive > margin * lorentz.norms(cones, tail_reach))[face.lorentz < 2]),
         "the certificate is not clearly positive on all that the face leaves out",
     )
     return error
 
 
-def _check_ray(problem: Problem, point: _Exposer, margins: Margins, scaled: bool) -> float:
+def _check_ray(problem: Problem, point: Exposer, margins: Margins, scaled: bool) -> float:
     """The point lies in the cone, and gains more than its errors could explain."""
     require(
-        point.gain > margins.improvement * point.gain_terms, "the ray does not clearly improve the objective"
+        point.gain > margins.improvement * point.gain_reach, "the ray does not clearly improve the objective"
     )
     cones = problem.cones
     nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])

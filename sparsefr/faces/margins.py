@@ -20,6 +20,14 @@ def miss(residuals: Floats | float, terms: Floats | float) -> float:
         return float(np.max(np.abs(residuals) / np.maximum(terms, np.finfo(float).tiny), initial=0))
 
 
+def reach(coefficients: Sparse, terms: Floats) -> Floats:
+    """For each row, the weight at which it would match the terms of every equation that it takes part in.
+
+    `terms` has the terms of each stored coefficient's equation.
+    """
+    return sparse.row_maxima(sparse.with_data(coefficients, terms / np.abs(coefficients.data)))
+
+
 @dataclass(frozen=True)
 class Margins:
     noise: float  # relative error of the data

@@ -72,3 +72,21 @@ def test_a_lorentz_boundary_point_exposes_its_mirror_image():
     for ray in ((5, 3, 4), (-5, 3, 4)):
         with pytest.raises(VerificationError):
             check(problem, along(*ray))
+
+
+def test_a_weight_that_only_offsets_a_rounding_error_proves_nothing():
+    # The first two rows are opposite but for the last bit of b, and x3 = 1.
+    problem = Problem([[1, 1, 0], [-1, -1, 0], [0, 0, 1]], [1, -1 - 2.0**-52, 1], None, Cones(nonneg=3))
+    y, last_goes = np.array([1, 1, 2.0**-52]), np.array([-1, -1, 0])
+    for proposal in (
+        PrimalCertificate(y, Face.selection(problem.cones, last_goes < 0)),
+        Cascade("primal", sp.csr_array(y[None]), last_goes, NONE),
+    ):
+        with pytest.raises(VerificationError, match="not clearly positive"):
+            check(problem, proposal)
+
+
+def test_nor_does_a_gain_that_comes_from_such_a_weight():
+    problem = Problem([[1, 1, 0], [-1, -1, 0], [1, 0, 1]], [0, 0, -1], None, Cones(free=2, nonneg=1))
+    with pytest.raises(VerificationError):
+        check(problem, PrimalCertificate(np.array([1, 1, 2.0**-52]), None))
