@@ -109,8 +109,7 @@ def minor_ratios(values: Floats, at: Ints, first: Ints, second: Ints) -> Floats:
 
 
 def dense_with_full_rank(M: Sparse) -> bool:
-    """Whether M, which has no empty row, is dense and clearly has independent columns. That is quick to
-    test."""
+    """Whether M, which has no empty row, is dense and clearly has independent columns."""
     if M.nnz <= _DENSE_SHARE * M.shape[0] * M.shape[1]:
         return False
     dense = M.toarray() / row_maxima(M)[:, None]

@@ -17,9 +17,16 @@ from sparsefr.tolerances.exact import LP_FEASIBILITY, LP_SMALLEST_ENTRY
 
 logger = logging.getLogger(__name__)
 
+_ITERATION_SECONDS = 1.5e-9  # for each nonzero, on LPs that are not solved at once
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.5
 _DENSE_COLUMN = 12  # mean entries; on denser matrices HiGHS's presolve takes many times longer than its solve
+
+
+class Budget(NamedTuple):
+    deadline: Deadline
+    # Estimated seconds of simplex iterations. Counting iterations gives the same result on a busy machine.
+    effort: float = np.inf
 
 
 class LinearOutcome(NamedTuple):
@@ -27,13 +34,13 @@ class LinearOutcome(NamedTuple):
     message: str
 
 
-def maximize(gain: Floats, M: Sparse, lower: Floats, upper: Floats, deadline: Deadline) -> LinearOutcome:
+def maximize(gain: Floats, M: Sparse, lower: Floats, upper: Floats, budget: Budget) -> LinearOutcome:
     """A vertex that maximises <gain, u> subject to M u = 0 and lower <= u <= upper. Never raises."""
-    if deadline.passed:
+    if budget.deadline.passed:
         return LinearOutcome(None, "time limit reached")
     try:
-        highs = _loaded(gain, M, lower, upper, deadline)
-        if not _finishes(highs, deadline):
+        highs = _loaded(gain, M, lower, upper, budget)
+        if not _finishes(highs, budget.deadline):
             return LinearOutcome(None, "time limit reached")
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
@@ -63,14 +70,15 @@ def _finishes(highs: highspy.Highs, deadline: Deadline) -> bool:
     return True
 
 
-def _loaded(gain: Floats, M: Sparse, lower: Floats, upper: Floats, deadline: Deadline) -> highspy.Highs:
+def _loaded(gain: Floats, M: Sparse, lower: Floats, upper: Floats, budget: Budget) -> highspy.Highs:
     highs = highspy.Highs()
     options: dict[str, bool | float | str] = {
         "output_flag": False,
         "solver": "simplex",
         "threads": 1,
         "presolve": "on" if M.nnz <= _DENSE_COLUMN * M.shape[1] else "off",
-        "time_limit": deadline.remaining,
+        "time_limit": budget.deadline.remaining,
+        "simplex_iteration_limit": int(min(budget.effort / (_ITERATION_SECONDS * (M.nnz + 1)), 2**31 - 1)),
         "small_matrix_value": LP_SMALLEST_ENTRY,
         "primal_feasibility_tolerance": LP_FEASIBILITY,
     }

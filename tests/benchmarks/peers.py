@@ -67,9 +67,8 @@ def speed(pattern):
             theirs = line[f"{peer}_seconds"]
             if theirs != "-" and float(theirs) > 2:
                 order, seconds = reduced(line["file"], line["side"], "--method", method)
-                detail(
-                    f"{method} {line['file']} {line['side']}: {order} in {seconds:.3f} s ({line[peer]} in {theirs} s)"
-                )
+                both = f"{order} in {seconds:.3f} s; {peer} {line[peer]} in {theirs} s"
+                detail(f"{line['file']} {line['side']}: {both}")
                 ratios.append(float(theirs) / seconds)
                 larger += order > peer_order(line, peer)
         if ratios:

@@ -57,7 +57,7 @@ def test_whole_data_get_an_exact_certificate():
     problem = hiding(dominant(), "primal")
     (certificate,) = proposals(lp.find_dominant, problem, "primal")
     Z = np.array([Fraction(value) for value in certificate.y]) @ dense(problem)[0].astype(int).astype(object)
-    assert (Z == Z[0] * dominant().ravel()).all()
+    assert np.array_equal(Z, Z[0] * dominant().ravel())
 
 
 def test_dominance_is_found_in_a_rescaled_copy():

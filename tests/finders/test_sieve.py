@@ -92,6 +92,16 @@ def test_rotated_and_graded_rows_are_taken_together(seed):
     assert np.allclose(projector(certificate.face.V), np.eye(8) - projector(q[:, :3]), atol=1e-9)
 
 
+@pytest.mark.parametrize(("shift", "order"), [(0.01, 0), (-0.01, 2500)])
+def test_a_large_sparse_row_that_is_not_dominant(shift, order):
+    difference = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(2500, 2500))
+    M = sp.triu(difference @ difference + shift * sp.eye_array(2500), format="coo")
+    problem = Problem.from_triplets(
+        (0 * M.row, 0 * M.row, M.row, M.col, M.data), [0], None, Cones(psd=[2500])
+    )
+    assert final_order(problem, "primal", sieve.find) == order
+
+
 def test_an_indefinite_row_whose_minors_of_order_two_are_positive():
     assert not proposals(sieve.find, one_block([1.9 * np.eye(3) - 0.9], [0]), "primal")
 

@@ -7,13 +7,13 @@ import pytest
 import scipy.sparse as sp
 
 from sparsefr.resources import Deadline
-from sparsefr.solvers.highs import maximize
+from sparsefr.solvers.highs import Budget, maximize
 
 
 def solved(seconds=None, upper=4.0, entry=2.0):
     """max u0 with u0 = 2 u1 and 0 <= u <= upper."""
     M = sp.csr_array([[1.0, -entry]])
-    return maximize(np.array([1.0, 0.0]), M, np.zeros(2), np.full(2, upper), Deadline.after(seconds))
+    return maximize(np.array([1.0, 0.0]), M, np.zeros(2), np.full(2, upper), Budget(Deadline.after(seconds)))
 
 
 def test_the_optimum():
@@ -23,6 +23,13 @@ def test_the_optimum():
 @pytest.mark.parametrize("options", [{"seconds": 0}, {"upper": np.inf}, {"entry": 1e18}])
 def test_no_point_without_an_optimum(options):
     assert solved(**options).point is None
+
+
+def test_the_effort_limits_the_iterations():
+    M = sp.csr_array(np.random.default_rng(0).normal(size=(30, 90)))
+    problem = np.ones(90), M, np.zeros(90), np.ones(90)
+    assert maximize(*problem, Budget(Deadline())).point.sum() > 1
+    assert maximize(*problem, Budget(Deadline(), 1e-5)) == (None, "iteration limit reached")
 
 
 def test_an_exception_is_reported(monkeypatch):

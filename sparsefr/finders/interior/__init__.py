@@ -65,8 +65,7 @@ def _obvious_point(problem: Problem, side: Side, rescale: bool, deadline: Deadli
 
 
 def _by_projections(problem: Problem, side: Side, deadline: Deadline) -> Interior:
-    """Alternates between the multiples of solutions of the equations, and the cone shifted by the
-    identity."""
+    """Projects in turn on the multiples of solutions, and on the cone shifted by the identity."""
     gauge = ConeGauge(problem, completable=side == "primal")
     space = Points(problem) if side == "primal" else Slacks(problem, deadline)
     least_margin = max(LEAST_MARGIN, MARGIN_OVER_ERROR * NOISE_ALLOWANCE * problem.origin.noise)

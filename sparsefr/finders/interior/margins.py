@@ -19,8 +19,7 @@ _SHIFTS = (1e-6, 1e-4, 1e-3, 1e-2, 1e-1)  # of the largest diagonal entry
 
 
 class ConeGauge:
-    """With `completable`, the entries outside the pattern are free, as they are in X. Otherwise they are
-    zero."""
+    """With `completable`, entries outside the pattern are free, as in X. Otherwise they are zero."""
 
     def __init__(self, problem: Problem, completable: bool) -> None:
         self.problem, cones = problem, problem.cones

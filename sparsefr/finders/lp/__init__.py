@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,17 +13,22 @@ from sparsefr.finders.lp.systems import Forms, System, dual_system, primal_syste
 from sparsefr.finders.search import Finding, Search
 from sparsefr.linalg.scaling import equilibrate
 from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Proposal, Side
-from sparsefr.resources import Deadline, memory_shortage
+from sparsefr.resources import memory_shortage
+from sparsefr.solvers.cost import solver_seconds
+from sparsefr.solvers.highs import Budget
 
 _BYTES_PER_ENTRY = 1500  # of A and of the pattern, most of them inside HiGHS
-_LEAST_SECONDS = 20.0
-_SECONDS_PER_ENTRY = 1e-4
+# Unless the search is thorough, an LP may take this share of the time that solving the problem would,
+# between these bounds in seconds. The diagonal LP is far smaller and more often repays, so it gets the most.
+_SHARE_OF_SOLVE = 0.03
+_LEAST_EFFORT, _MOST_EFFORT = 1.0, 20.0
 
 
 def find_diagonal(problem: Problem, side: Side, search: Search) -> Finding:
     """A certificate that is diagonal on the PSD blocks, and on the axes of the Lorentz cones."""
     diagonal = Generators(problem, np.zeros(0, np.int64), np.ones(problem.cones.matrix_order), False)
-    return _first_certificate(iter([diagonal]), side, relevant_forms(problem, side), search, "diagonal")
+    budget = Budget(search.deadline, np.inf if search.thorough else _MOST_EFFORT)
+    return _first_certificate([diagonal], side, relevant_forms(problem, side), budget, "diagonal")
 
 
 def find_dominant(problem: Problem, side: Side, search: Search) -> Finding:
@@ -34,7 +39,9 @@ def find_dominant(problem: Problem, side: Side, search: Search) -> Finding:
     forms = relevant_forms(problem, side)
     if not (len(forms.pairs) or problem.cones.soc or problem.cones.rsoc):
         return Finding()
-    return _first_certificate(_dominant_cones(problem, side, forms), side, forms, search, "dominant")
+    effort = np.clip(_SHARE_OF_SOLVE * solver_seconds(problem), _LEAST_EFFORT, _MOST_EFFORT)
+    budget = Budget(search.deadline, np.inf if search.thorough else effort)
+    return _first_certificate(_dominant_cones(problem, side, forms), side, forms, budget, "dominant")
 
 
 def _dominant_cones(problem: Problem, side: Side, forms: Forms) -> Iterator[Generators]:
@@ -46,34 +53,29 @@ def _dominant_cones(problem: Problem, side: Side, forms: Forms) -> Iterator[Gene
 
 
 def _first_certificate(
-    cones: Iterator[Generators], side: Side, forms: Forms, search: Search, kind: str
+    cones: Iterable[Generators], side: Side, forms: Forms, budget: Budget, kind: str
 ) -> Finding:
-    entries = forms.A.nnz + len(forms.pairs)
-    if shortage := memory_shortage(_BYTES_PER_ENTRY * entries):
-        return Finding(undecided=(f"the LP for a {kind} certificate {shortage}",))
-    budget = np.inf if search.thorough else _LEAST_SECONDS + _SECONDS_PER_ENTRY * entries
-    deadline, doubts = search.deadline.within(budget), set()
-    for generators in cones:
-        try:
-            if proposal := _certificate(generators, side, forms, deadline):
+    """Stops at an LP that is left open, since the next would be as hard."""
+    doubt = memory_shortage(_BYTES_PER_ENTRY * (forms.A.nnz + len(forms.pairs)))
+    try:
+        for generators in () if doubt else cones:
+            if proposal := _certificate(generators, side, forms, budget):
                 return Finding((proposal,))
-        except (Undecided, MemoryError) as doubt:
-            doubts.add(f"the LP for a {kind} certificate was left open: {doubt}")
-        if deadline.passed:
-            break
-    return Finding(undecided=tuple(sorted(doubts)))
+    except Undecided as error:
+        doubt = f"was left open: {error}"
+    return Finding(undecided=(f"the LP for a {kind} certificate {doubt}",) if doubt else ())
 
 
-def _certificate(generators: Generators, side: Side, forms: Forms, deadline: Deadline) -> Proposal | None:
+def _certificate(generators: Generators, side: Side, forms: Forms, budget: Budget) -> Proposal | None:
     problem = generators.problem
     system = (primal_system if side == "primal" else dual_system)(generators, forms)
-    u = largest_support(system, problem.origin.noise, deadline)
+    u = largest_support(system, problem.origin.noise, budget)
     if u is None:
         return None
     point, certificate = _unpacked(generators, side, system, u)
     if not u[-1] or (_gain_is_clear(problem, side, point, u[-1]) and exposure.holds(problem, certificate)):
         return certificate
-    u = largest_support(system._replace(M=system.M[:, :-1]), problem.origin.noise, deadline)
+    u = largest_support(system._replace(M=system.M[:, :-1]), problem.origin.noise, budget)
     if u is None:
         raise Undecided(f"the {side} side looks infeasible, but by too little to prove it")
     return _unpacked(generators, side, system, np.append(u, 0.0))[1]

@@ -77,8 +77,7 @@ class Generators:
 
 
 def _lorentz_generators(cones: Cones, size: int, whole: bool) -> Sparse:
-    """The axes e_0 (and e_1 of a rotated cone). If `whole`, also (1, +-e_k); rotated, (1, 1/2, +-e_k) and
-    (1/2, 1, +-e_k)."""
+    """e_0, and e_1 if rotated. If `whole`, also (1, +-e_k), or (1, 1/2, +-e_k) and (1/2, 1, +-e_k)."""
     heads, plain = cones.lorentz_offsets[:-1], len(cones.soc)
     axes = np.concatenate([heads, heads[plain:] + 1])
     parts = [sparse.selector(axes, size)]

@@ -34,8 +34,7 @@ def possible_support(M: Sparse, free: int) -> Mask:
 
 
 def _pinned(M: Sparse, free: int) -> Ints:
-    """The free unknowns, if dense equations among them alone leave only zero. The simplex method is slow
-    there."""
+    """The free unknowns, if dense equations among them leave only zero, which HiGHS is slow to see."""
     lengths = np.diff(M.indptr)
     weighted = np.bincount(sparse.entry_rows(M), M.indices >= free, M.shape[0]) > 0
     among = np.flatnonzero(~weighted & (lengths >= max(2, _DENSE_SHARE * free)))

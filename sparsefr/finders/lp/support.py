@@ -12,7 +12,6 @@ from sparsefr.finders.lp.systems import System
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Mask, Sparse
-from sparsefr.resources import Deadline
 from sparsefr.solvers import highs
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import LP_WEIGHT, LP_ZERO, RESIDUAL, WHOLE
@@ -26,16 +25,15 @@ class Undecided(Exception):
     """The LP gave neither a solution nor a proof that there is none. The message says why."""
 
 
-def largest_support(system: System, noise: float, deadline: Deadline) -> Floats | None:
-    """u, with each weight exactly zero or clearly positive. None if all weights are zero in every
-    solution."""
+def largest_support(system: System, noise: float, budget: highs.Budget) -> Floats | None:
+    """u, with each weight exactly zero or clearly positive. None if no weight can be positive."""
     alive = np.flatnonzero(possible_support(system.M, system.free))
     counted = alive >= system.free + system.helpers
     if not counted.any():
         return None
     M = system.M[:, alive]
     M, scale = _balanced(M[np.flatnonzero(np.diff(M.indptr))])
-    point = _solve(M, alive < system.free, counted, deadline)
+    point = _solve(M, alive < system.free, counted, budget)
     if not np.any(point[counted] > LP_WEIGHT):
         return None
     u = np.zeros(system.M.shape[1])
@@ -54,14 +52,13 @@ def _balanced(M: Sparse) -> tuple[Sparse, Floats]:
     return M, scale
 
 
-def _solve(M: Sparse, free: Mask, counted: Mask, deadline: Deadline) -> Floats:
-    """Each weight is t + extra with t <= 1, and the sum of t is maximised. Bounds are far cheaper than
-    rows."""
+def _solve(M: Sparse, free: Mask, counted: Mask, budget: highs.Budget) -> Floats:
+    """Each weight is t + extra with t <= 1, for the largest sum of t: bounds are cheaper than rows."""
     size, weights = M.shape[1], np.flatnonzero(counted)
     gain = np.append(np.zeros(size), np.ones(len(weights)))
     lower = np.append(np.where(free, -np.inf, 0.0), np.zeros(len(weights)))
     wide = sp.hstack([M, M[:, weights]], format="csr")
-    point, message = highs.maximize(gain, wide, lower, np.where(gain, 1.0, np.inf), deadline)
+    point, message = highs.maximize(gain, wide, lower, np.where(gain, 1.0, np.inf), budget)
     if point is None:
         raise Undecided(f"HiGHS ended with: {message}")
     point[weights] += point[size:]

@@ -1,4 +1,4 @@
-"""Square roots N'N of a sparse semidefinite matrix, by pivoted Cholesky on batches of its components."""
+"""The range of a sparse semidefinite matrix, by pivoted Cholesky on batches of its components."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from sparsefr.faces.basis import face_basis
 from sparsefr.linalg import sparse
+from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.components import component_groups, dense_batch
 from sparsefr.model import Floats, Ints, Mask, Side, Sparse
 from sparsefr.resources import Deadline
@@ -20,8 +21,8 @@ _MOST_WORK = 4e9  # order squared times rank
 
 
 class Root(NamedTuple):
-    N: Sparse  # independent rows, each within one component, and scaled to a largest entry of 1
-    failed: Mask  # the indices of components that are indefinite, of doubtful rank, or too large
+    N: Sparse  # independent rows that span the range, each within one component, with largest entry 1
+    failed: Mask  # the indices of components that are indefinite, of doubtful rank, or singular and huge
     pivots: Floats  # the square of what each row of N was divided by
 
 
@@ -32,7 +33,12 @@ def semidefinite_root(M: Sparse, tolerance: float, deadline: Deadline) -> Root:
     for groups in component_groups(M):
         count, size = groups.shape
         if size**2 > _MOST_ENTRIES + 4 * np.diff(M.indptr)[groups].sum() / count:
-            failed[groups] = True
+            for group in groups:
+                if is_positive_definite(M[group][:, group] - LEAST_PIVOT * sp.eye_array(size)):
+                    parts.append(sp.csr_array(sparse.selector(group, order).T))
+                    pivots.append(np.ones(size))
+                else:
+                    failed[group] = True
             continue
         vectors, sizes, good = _pivoted_cholesky(dense_batch(M, groups), tolerance, deadline)
         failed[groups[~good]] = True

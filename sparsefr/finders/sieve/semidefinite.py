@@ -32,8 +32,7 @@ class _Rows(NamedTuple):
 
 
 def semidefinite_rows(problem: Problem, candidates: Mask, deadline: Deadline) -> Finding:
-    """A row that proves infeasibility; else the sum of all with b = 0; else, should that fail, one of
-    them."""
+    """A row that proves infeasibility; else the sum of those with b = 0, or failing that one of them."""
     negated, numbers = np.nonzero(candidates)
     found = _semidefinite(problem, negated, numbers, deadline) if len(numbers) else None
     if found is None:
@@ -86,8 +85,7 @@ def _in_lorentz_cones(problem: Problem, A: Sparse) -> Mask:
 
 
 def _side_by_side(problem: Problem, A: Sparse) -> tuple[Sparse, Ints, Ints]:
-    """The rows' matrices, each on its own support, along one diagonal; and the row and index of each
-    place."""
+    """The rows' matrices on their supports, along one diagonal; and the row and index of each place."""
     entries, order = sp.coo_array(A[:, problem.cones.vector_size :]), max(problem.cones.matrix_order, 1)
     start = entries.row.astype(np.int64) * order
     keys, ends = np.unique(
