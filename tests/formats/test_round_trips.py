@@ -86,6 +86,16 @@ def test_packed_output_is_the_same_content(tmp_path, ending):
     assert gzip.decompress((tmp_path / name).read_bytes()) == (tmp_path / f"p{ending}").read_bytes()
 
 
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_huge_block_costs_its_nonzeros(tmp_path, ending):
+    n = 40_000
+    entries = ([0, 1], [0, 0], [0, n - 1], [n - 1, n - 1], [2.0, 3.0])
+    problem = Problem.from_triplets(entries, [1, 2], ([0], [5], [n - 2], [4.0]), Cones(psd=[n]), side="dual")
+    write(problem, tmp_path / f"p{ending}")
+    assert read(tmp_path / f"p{ending}").fingerprint == problem.fingerprint
+    assert (tmp_path / f"p{ending}").stat().st_size < 2000
+
+
 def test_scipy_reads_our_sedumi_file(tmp_path):
     problem = regular(MIXED)
     write(problem, tmp_path / "p.mat")

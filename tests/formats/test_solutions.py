@@ -158,6 +158,14 @@ def test_a_sol_file_may_solve_the_problem_itself(tmp_path, problem):
     assert solution.y.tolist() == [5, 1] and solution.vector.tolist() == [2, 3]
 
 
+@pytest.mark.parametrize("name", ["s.npz", "s.sol"])
+def test_the_solution_of_a_problem_with_nothing_in_it(tmp_path, name):
+    nothing = Problem(np.zeros((0, 0)), [], [], Cones())
+    write_solution(Solution(np.zeros(0), np.zeros(0), ()), nothing, tmp_path / name)
+    solution = read_solution(tmp_path / name, nothing)
+    assert solution.has_x and solution.y.size == 0
+
+
 @pytest.mark.parametrize("stamped", [True, False])
 def test_an_archive_may_solve_the_problem_or_its_sdpa_file(tmp_path, stamped):
     # min 5 t + u with t = 2, u = 3. Its file, min u + 10 v with u = 3, v = 1, has the very same shapes.

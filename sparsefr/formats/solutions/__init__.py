@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 
+import numpy as np
+
 from sparsefr.errors import InputError
 from sparsefr.formats import source
 from sparsefr.formats.files import Location, extension, replacing
@@ -26,6 +28,8 @@ def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None
         data = source.load(path)
         if archive.recognises(data):
             return archive.read(data, problem, lambda: rewritten(problem, steps))
+        if data.isspace() and not (problem.rows or problem.A.shape[1]):
+            return Solution(np.zeros(0), np.zeros(0), ())  # the .sol of a problem with nothing in it
         data, rewriting = plain_text(data), rewritten(problem, steps)
         if sdpa_output.recognises(data):
             return rewriting.undo(sdpa_output.read(data, rewriting.result))
