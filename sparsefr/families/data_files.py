@@ -16,7 +16,7 @@ def read_graph(path: Location) -> Sparse:
     """The weights of a graph in the layout of the G set: `nodes edges`, then `i j weight` from 1."""
     with naming(path):
         text = Text(normalised(load(path)))
-        header = text.fields(text.line("the numbers of nodes and edges"))
+        header = text.fields(text.line("the numbers of nodes and edges"), 2)
         if len(header) != 2:
             raise text.error("expected the number of nodes and the number of edges")
         nodes, edges = text.count(header[0], "nodes", "order"), text.count(header[1], "edges", "nonzeros")
@@ -33,7 +33,7 @@ def read_assignment(path: Location) -> Floats:
     with naming(path):
         text, numbers = Text(normalised(load(path))), []
         while text.peek():
-            numbers += text.numbers(text.fields(text.line("a number")), "a matrix")
+            numbers += text.numbers(text.line("a number").split(), "a matrix")
         n = numbers[0] if numbers else 0.0
         if n < 1 or not n.is_integer() or len(numbers) != 1 + 2 * n * n:
             raise InputError(f"expected n and then 2 n^2 numbers; n is {n:g}, and {len(numbers[1:])} follow")
@@ -47,4 +47,4 @@ def read_coordinates(path: Location) -> Floats:
         first = text.peek()
         if first is None:
             raise InputError("holds no coordinates")
-        return text.table(("coordinate",) * len(text.fields(first)))
+        return text.table(("coordinate",) * len(first.split()))

@@ -103,7 +103,9 @@ def _primal_plant(tree: _Tree, rows: int, propagation: bool, rng: np.random.Gene
     """Rows that hold at both f f' and V D V', where V spans the face and D is the diagonal of f f'."""
     cliques, size = tree.members.shape
     children = _dependent_cliques(tree) if propagation else np.zeros(0, np.int64)
-    counts = rng.integers(1, _MOST + 1 - np.isin(np.arange(cliques), tree.parent[children]), cliques)
+    most = np.full(cliques, _MOST)
+    most[tree.parent[children]] -= 1
+    counts = rng.integers(1, most + 1, cliques)
     own, used = _own_vectors(tree, counts, size, rng)
     handed = np.zeros((len(children), size))
     handed[:, : tree.overlap] = _away_from_zero(rng, (len(children), tree.overlap))

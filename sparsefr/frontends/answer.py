@@ -5,9 +5,13 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sparsefr.errors import InputError
+from sparsefr.frontends.dust import faint_constants, is_rounding
 from sparsefr.frontends.model import Model
 from sparsefr.frontends.sides import AsDual, AsPrimal, own_side
 from sparsefr.model import Floats
@@ -21,9 +25,7 @@ _LIBRARIES = {"sparsefr", "cvxpy", "picos", "ncpol2sdpa", "SumOfSquares"}
 class Reply(NamedTuple):
     status: str  # optimal, infeasible, unbounded or unknown
     result: Result
-    multipliers: Floats | None = (
-        None  # one for each row of the model; when infeasible, the ray that proves it
-    )
+    multipliers: Floats | None = None  # one for each row; when infeasible, the ray that proves it
     variables: Floats | None = None
     minimum: float | None = None  # the model's objective at the variables
 
@@ -40,14 +42,35 @@ def check_options(options: Mapping[str, Any]) -> None:
 def solve_model(model: Model, options: Mapping[str, Any]) -> Reply:
     """The options are those of `solve`, and `side` says which side the model becomes."""
     check_options(options)
-    side = options.get("side") or own_side(model)
-    form = AsPrimal(model) if side == "primal" else AsDual(model)
-    result = solve(form.problem, **{**options, "side": side})
-    if result.status == "unattained" and "tolerance" not in options and abs(result.value or 0.0) > 1:
+    options = {**options, "side": options.get("side") or own_side(model)}
+    reply, faint = _reply(model, options), faint_constants(model)
+    if reply.status in ("infeasible", "unknown") and faint.any():
+        mended = _reply(replace(model, h=np.where(faint, 0.0, model.h)), options)
+        if mended.variables is not None and is_rounding(model, faint, mended.variables):
+            reply, largest = mended, np.abs(model.h[faint]).max()
+            warn(
+                f"constants of at most {largest:.1e} were read as zero. They are within the rounding of "
+                "their constraints, and no solution was found with them as they stand."
+            )
+    if reply.minimum is not None and reply.result.value is not None and reply.result.status == "unattained":
+        warn(_unattained(reply.result, abs(model.sign * reply.minimum - reply.result.value)))
+    if reply.status == "optimal" and reply.multipliers is None:
+        warn(
+            "no multipliers are returned. The model is not strictly feasible, and its dual has no optimal "
+            "point of the same value, or none that could be found. The value and the variables stand."
+        )
+    return reply
+
+
+def _reply(model: Model, options: Mapping[str, Any]) -> Reply:
+    form = AsPrimal(model) if options["side"] == "primal" else AsDual(model)
+    result = solve(form.problem, **options)
+    size = abs(result.value or 0.0)
+    if result.status == "unattained" and "tolerance" not in options and size > 1:
         # A toolkit takes the value from the point, and `solve` measures its distance relative to the value.
-        tolerance = NEAR_THE_VALUE / abs(result.value or 0.0)
-        closer = solve(form.problem, **{**options, "side": side, "tolerance": tolerance})
-        result = closer if closer.status == result.status and closer.solution.errors else result
+        closer = solve(form.problem, **options, tolerance=NEAR_THE_VALUE / size)
+        if closer.status == result.status and form.variables(closer.solution) is not None:
+            result = closer
     if result.status == "infeasible":
         ray = None if result.ray is None else form.multipliers(result.ray, is_ray=True)
         return Reply("infeasible", result, ray)
@@ -56,25 +79,18 @@ def solve_model(model: Model, options: Mapping[str, Any]) -> Reply:
     variables = None if result.status == "unknown" else form.variables(result.solution)
     if variables is None:
         return Reply("unknown", result)
-    multipliers = form.multipliers(result.solution)
-    if result.status == "unattained":
-        warn(_unattained(result))
-    if multipliers is None:
-        warn(
-            "no multipliers are returned. The model is not strictly feasible, and its dual has no optimal "
-            "point of the same value, or none that could be found. The value and the variables stand."
-        )
-    return Reply("optimal", result, multipliers, variables, float(model.q @ variables) + model.constant)
+    minimum = float(model.q @ variables) + model.constant
+    return Reply("optimal", result, form.multipliers(result.solution), variables, minimum)
 
 
-def _unattained(result: Result) -> str:
-    opening = "the optimal value is not attained: feasible points only approach it."
-    if result.diagnosis.representable:
-        return f"{opening} Floating point can hold a feasible point that is close, and one is returned."
-    return (
-        f"{opening} Floating point cannot hold a feasible point that is close, so the point returned has "
-        "the right objective value but is only nearly feasible."
+def _unattained(result: Result, distance: float) -> str:
+    opening = (
+        f"the optimal value, {result.value:.10g}, is not attained: feasible points only approach it. "
+        f"The point returned is {distance:.0e} from it in objective."
     )
+    if result.diagnosis.representable:
+        return f"{opening} Floating point can hold a feasible point so near, and this is one."
+    return f"{opening} Floating point cannot hold a feasible point so near: this one is only nearly feasible."
 
 
 def warn(message: str) -> None:

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import cvxpy
 import cvxpy.settings as keys
-from cvxpy.constraints import SOC, SvecPSD
+import numpy as np
+from cvxpy.constraints import SOC, NonNeg, SvecPSD, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
 from sparsefr.frontends.answer import Reply, solve_model
+from sparsefr.frontends.dust import without_empty_halves
 from sparsefr.frontends.model import checked_model
-from sparsefr.model import Cones
+from sparsefr.model import Cones, Ints
 
 # For a certified answer, and for one that is not.
 _STATUSES = {
@@ -27,10 +29,10 @@ _STATUSES = {
 
 
 class CvxpySolver(ConicSolver):
-    SUPPORTED_CONSTRAINTS: ClassVar = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]  # type: ignore[misc]
+    SUPPORTED_CONSTRAINTS: Any = (Zero, NonNeg, SOC, SvecPSD)
     # The lower triangle by columns is the upper one by rows. Without sqrt 2, integer data stay exact.
-    PSD_TRIANGLE_KIND = TriangleKind.LOWER
-    PSD_SQRT2_SCALING = False
+    PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
+    PSD_SQRT2_SCALING: Any = False
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__()
@@ -56,6 +58,8 @@ class CvxpySolver(ConicSolver):
         sign = -1.0 if problem is not None and isinstance(problem.objective, cvxpy.Maximize) else 1.0
         cones = Cones(free=dims.zero, nonneg=dims.nonneg, soc=dims.soc, psd=dims.psd)
         model = checked_model(data[keys.A], data[keys.B], data[keys.C], cones, float(data[keys.OFFSET]), sign)
+        if problem is not None:
+            model = without_empty_halves(model, _halves(problem, data[keys.PARAM_PROB].constr_map[Zero]))
         # CVXPY leaves this option of its own among those for the solver.
         options = {name: value for name, value in solver_opts.items() if name != "use_quad_obj"}
         reply = solve_model(model, {**self.options, **options})
@@ -86,11 +90,25 @@ class CvxpySolver(ConicSolver):
         return Solution(status, solution.minimum, variables, duals, stats)
 
 
+def _halves(problem: cvxpy.Problem, equations: list[Zero]) -> list[Ints]:
+    """The rows of each complex equation. Its real part keeps its id, and its imaginary part follows."""
+    own = {constraint.id: constraint for constraint in problem.constraints}
+    starts = np.cumsum([0, *(equation.size for equation in equations)])
+    return [
+        start + np.arange(2 * real.size).reshape(2, -1)
+        for start, real, imaginary in zip(starts, equations, equations[1:], strict=False)
+        if real.id in own
+        and own[real.id].is_complex()
+        and imaginary.id not in own
+        and imaginary.size == real.size
+    ]
+
+
 def _calling_problem() -> cvxpy.Problem | None:
     """The user's problem, which CVXPY does not pass to a solver.
 
-    When a solver returns no multipliers, CVXPY keeps those of the solve before, whoever made them.
-    Only the problem itself lets us clear them.
+    Only it knows the objective's sense and which equations are complex. And when a solver returns no
+    multipliers, CVXPY keeps those of the solve before, which can be cleared nowhere else.
     """
     frame = inspect.currentframe()
     while frame and frame.f_globals is globals():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,6 @@ import scipy.sparse as sp
 
 from sparsefr.model import Cones, Floats, Ints, Mask, Solution, Sparse
 from sparsefr.model.arrays import real_vector
-from sparsefr.tolerances.frontends import IMAGINARY_DUST
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,28 +82,16 @@ class Model:
 
 
 def checked_model(G: Any, h: Any, q: Any, cones: Cones, constant: float, sign: float) -> Model:
-    """The model on copies of the data, with the rows that say nothing made harmless."""
+    """The model on copies of the data, with each infinite bound turned into 0 <= 1."""
     G, h = sp.csr_array(G, copy=True), np.array(h, np.float64).ravel()
     G.data = real_vector("the constraints' matrix", G.data)
     unbounded = np.zeros(len(h), bool)
     unbounded[cones.free : cones.lorentz_start] = h[cones.free : cones.lorentz_start] == np.inf
     h = real_vector("the constraints' constant", np.where(unbounded, 1.0, h))
-    model = Model(_emptied(G, unbounded), h, real_vector("the objective", q), cones, constant, sign)
-    dust = _imaginary_dust(model)
-    return replace(model, G=_emptied(model.G, dust), h=np.where(dust, 0.0, h)) if dust.any() else model
+    return Model(emptied(G, unbounded), h, real_vector("the objective", q), cones, constant, sign)
 
 
-def _imaginary_dust(model: Model) -> Mask:
-    dust, equations = np.zeros(len(model.h), bool), slice(model.cones.free)
-    if model.cones.free and not model.distinct.all():
-        size, constant = abs(model.G[equations]).max(axis=1).toarray().ravel(), np.abs(model.h[equations])
-        dust[equations] = (size <= IMAGINARY_DUST * size.max()) & (
-            constant <= IMAGINARY_DUST * constant.max()
-        )
-    return dust
-
-
-def _emptied(G: Sparse, rows: Mask) -> Sparse:
+def emptied(G: Sparse, rows: Mask) -> Sparse:
     """Without the entries of these rows, and without stored zeros."""
     return _selection(np.arange(len(rows)), 1.0 - rows) @ G
 

@@ -9,15 +9,23 @@ import cvxopt
 import numpy as np
 import picos
 import scipy.sparse as sp
-from picos.constraints import AffineConstraint, DummyConstraint, LMIConstraint, RSOCConstraint, SOCConstraint
+from picos.constraints import (
+    AffineConstraint,
+    ComplexAffineConstraint,
+    DummyConstraint,
+    LMIConstraint,
+    RSOCConstraint,
+    SOCConstraint,
+)
 from picos.expressions import CONTINUOUS_VARTYPES, AffineExpression
 from picos.modeling import solution as claims
 from picos.modeling.footprint import Specification
 from picos.solvers.solver import Solver
 
 from sparsefr.frontends.answer import Reply, solve_model, warn
+from sparsefr.frontends.dust import without_empty_halves
 from sparsefr.frontends.model import Model, checked_model
-from sparsefr.model import Cones, Floats
+from sparsefr.model import Cones, Floats, Ints
 from sparsefr.tolerances.frontends import ROUNDING
 
 _KINDS = ("free", "nonneg", "soc", "rsoc", "psd")
@@ -97,7 +105,26 @@ class PicosSolver(Solver):
         cones = Cones(sum(sizes["free"]), sum(sizes["nonneg"]), sizes["soc"], sizes["rsoc"], sizes["psd"])
         sign = -1.0 if direction == "max" else 1.0
         q = sign * data[:1].toarray()
-        self.int = checked_model(-data[1:], constants[1:], q, cones, sign * constants[0], sign)
+        model = checked_model(-data[1:], constants[1:], q, cones, sign * constants[0], sign)
+        self.int = without_empty_halves(model, list(self._halves()))
+
+    def _halves(self) -> Iterator[Ints]:
+        """The rows of each complex equation, which PICOS has made its real part above its imaginary part."""
+        first = self.predecessor
+        while first.predecessor:
+            first = first.predecessor
+        own = first.input.constraints
+        shapes = {
+            (2 * each.size[0], each.size[1])
+            for each in own.values()
+            if isinstance(each, ComplexAffineConstraint)
+        }
+        start = 0
+        for constraint, kind, size, _ in self._members:
+            if kind == "free" and constraint.id not in own and constraint.size in shapes:
+                rows = start + np.arange(size).reshape(constraint.size, order="F")
+                yield rows.reshape(2, -1)
+            start += size
 
     def _stacked(self, columns: list[Any]) -> tuple[sp.csr_array, Floats]:
         """The coefficients and the constants of these expressions, one above the other."""
@@ -113,25 +140,26 @@ class PicosSolver(Solver):
 
     def _solve(self) -> picos.Solution:
         assert self.int is not None
-        limit = {} if self.ext.options.timelimit is None else {"time_limit": self.ext.options.timelimit}
+        options = self.ext.options
+        limit = {} if options.timelimit is None else {"time_limit": options.timelimit}
         with self._header(), self._stopwatch():
             reply = solve_model(self.int, {**self.options, **limit})
             self._verbose(str(reply.result))
         primal_status, problem_status = _STATUSES[reply.status]
         if reply.status != "unknown" and not reply.result.certified:
             warn(f"the answer ({reply.result.status}) could not be certified, and may be inaccurate.")
-        has_duals = reply.status == "optimal" and reply.multipliers is not None
-        if not has_duals:
-            # PICOS would keep those of an earlier solve.
-            for constraint in self.ext.constraints.values():
-                constraint.dual = None
+        duals = self._duals(reply) if reply.status == "optimal" else None
+        # None for each, and not an empty dict, is what makes PICOS clear the values of an earlier solve.
+        no_primals = dict.fromkeys(self.ext.variables.values())
+        no_duals = dict.fromkeys(self.ext.constraints.values())
+        missing = claims.SS_INFEASIBLE if reply.status == "unbounded" else claims.SS_UNKNOWN
         return picos.Solution(
-            primals=self._primals(reply),
-            duals=self._duals(reply) if has_duals else {},
+            primals={} if options.primals is False else self._primals(reply) or no_primals,
+            duals={} if options.duals is False else duals or no_duals,
             problem=self.ext,
             solver=self.name,
             primalStatus=primal_status,
-            dualStatus=claims.SS_OPTIMAL if has_duals else claims.SS_UNKNOWN,
+            dualStatus=claims.SS_OPTIMAL if duals else missing,
             problemStatus=problem_status,
             searchTime=self.timer,
             info={"result": reply.result},
@@ -140,13 +168,13 @@ class PicosSolver(Solver):
         )
 
     def _primals(self, reply: Reply) -> dict[Any, list[float]]:
-        if reply.variables is None or self.ext.options.primals is False:
+        if reply.variables is None:
             return {}
         values = (reply.variables / self._units).tolist()
         return {variable: values[start : start + variable.dim] for variable, start in self._starts.items()}
 
     def _duals(self, reply: Reply) -> dict[Any, Any]:
-        if reply.multipliers is None or self.ext.options.duals is False:
+        if reply.multipliers is None:
             return {}
         parts = np.split(reply.multipliers, np.cumsum([len(member.column) for member in self._members]))
         found = {

@@ -1,0 +1,332 @@
+import subprocess
+import sys
+import warnings
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import sparsefr
+from sparsefr import families
+from tests.support import ROOT
+
+cp = pytest.importorskip("cvxpy")
+
+# A warning that a test does not ask for is a fault.
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+NO_MULTIPLIERS = "no multipliers are returned"
+
+
+def solve(problem, **options):
+    problem.solve(solver=sparsefr.cvxpy_solver(**options))
+    return problem.solver_stats.extra_stats
+
+
+def hankel(moments, order, shift=0):
+    return cp.reshape(moments[np.add.outer(range(order), range(order)).ravel() + shift], (order, order), "C")
+
+
+def is_exactly_definite(matrix):
+    while len(matrix) and matrix[0, 0] > 0:
+        matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
+    return not len(matrix)
+
+
+@pytest.mark.parametrize("order", range(2, 11))
+def test_the_moment_relaxation_that_solvers_get_wrong(order):
+    y = cp.Variable(2 * order + 1)
+    localizing = [hankel(y, order, 1) >> 0, hankel(y, order, 2) - hankel(y, order) >> 0]
+    problem = cp.Problem(cp.Minimize(y[1]), [y[0] == 1, hankel(y, order + 1) >> 0, *localizing])
+    with pytest.warns(UserWarning, match="not attained.*Floating point can") as caught:
+        result = solve(problem)
+    assert problem.status == "optimal" and result.side == "dual"
+    assert abs(problem.value) <= 1e-7
+    assert caught[0].filename == __file__
+    if "can hold" in str(caught[0].message):
+        m = np.array([Fraction(moment) for moment in y.value])
+        sums = np.add.outer(range(order + 1), range(order + 1))
+        inner = sums[:-1, :-1]
+        assert all(map(is_exactly_definite, (m[sums], m[inner + 1], m[inner + 2] - m[inner])))
+
+
+def gap_model():
+    X = cp.Variable((3, 3), PSD=True)
+    return X, cp.Problem(cp.Minimize(X[0, 0] + 4), [X[1, 1] == 0, X[0, 0] + 2 * X[1, 2] == 1])
+
+
+@pytest.mark.parametrize("side", [None, "dual"])
+def test_a_duality_gap_gives_the_value_and_clears_old_multipliers(side):
+    X, problem = gap_model()
+    for constraint in problem.constraints:
+        constraint.save_dual_value(123.0)
+    with pytest.warns(UserWarning, match=NO_MULTIPLIERS):
+        result = solve(problem, side=side)
+    assert problem.status == "optimal" and result.side == (side or "primal")
+    assert problem.value == pytest.approx(5, abs=1e-8) and result.value == pytest.approx(5, abs=1e-8)
+    assert np.linalg.eigvalsh(X.value)[0] >= -1e-12
+    assert [constraint.dual_value for constraint in problem.constraints] == [None, None]
+
+
+def test_weak_infeasibility():
+    X = cp.Variable((2, 2), PSD=True)
+    problem = cp.Problem(cp.Minimize(0), [X[0, 0] == 0, X[0, 1] == 1])
+    solve(problem)
+    assert (problem.status, problem.value, X.value) == ("infeasible", np.inf, None)
+    assert problem.constraints[0].dual_value is None
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+def test_strong_infeasibility_comes_with_its_ray(side):
+    X = cp.Variable((2, 2), symmetric=True)
+    cone, trace = X >> 0, cp.trace(X) == -1
+    problem = cp.Problem(cp.Maximize(X[0, 1]), [cone, trace])
+    solve(problem, side=side)
+    assert (problem.status, problem.value) == ("infeasible", -np.inf)
+    assert trace.dual_value > 0 and np.allclose(cone.dual_value, trace.dual_value * np.eye(2))
+
+
+def test_unbounded_with_no_ray():
+    X = cp.Variable((2, 2), PSD=True)
+    problem = cp.Problem(cp.Maximize(X[0, 1]), [X[0, 0] == 1])
+    solve(problem)
+    assert (problem.status, problem.value) == ("unbounded", np.inf)
+
+
+def test_an_unattained_value_comes_with_a_feasible_point():
+    X = cp.Variable((2, 2), PSD=True)
+    problem = cp.Problem(cp.Minimize(X[0, 0] + 1000), [X[0, 1] == 1])
+    with pytest.warns(UserWarning, match="not attained.*can hold a feasible point"):
+        solve(problem)
+    assert problem.value == pytest.approx(1000, abs=1e-7)
+    assert X.value[0, 1] == pytest.approx(1, abs=1e-8) and X.value[0, 0] * X.value[1, 1] >= 1 - 1e-8
+
+
+def random_unitary(n, seed):
+    parts = np.random.default_rng(seed).standard_normal((2, n, n))
+    return np.linalg.qr(parts[0] + 1j * parts[1])[0]
+
+
+def measured_in_its_own_basis(rho, U):
+    projectors = [U @ np.diag(outcome) @ U.conj().T for outcome in np.eye(len(U))]
+    return [cp.trace(P @ rho) == float(k == 0) for k, P in enumerate(projectors)]
+
+
+def measured_by_fidelity(rho, U):
+    return [cp.trace(rho) == 1, cp.real(U[:, 0].conj() @ rho @ U[:, 0]) == 1]
+
+
+def measured_completely(rho, U):
+    vectors = np.hstack([random_unitary(len(U), seed) for seed in range(len(U) + 1)]).T
+    return [cp.real(v.conj() @ rho @ v) == abs(v.conj() @ U[:, 0]) ** 2 for v in vectors]
+
+
+@pytest.mark.parametrize("n", [2, 4])
+@pytest.mark.parametrize("measure", [measured_in_its_own_basis, measured_by_fidelity, measured_completely])
+def test_measurements_that_force_a_pure_state(measure, n):
+    warnings.filterwarnings("ignore", f".*{NO_MULTIPLIERS}")
+    U, rho = random_unitary(n, 99), cp.Variable((n, n), hermitian=True)
+    problem = cp.Problem(cp.Maximize(cp.real(rho[0, 1])), [rho >> 0, *measure(rho, U)])
+    result = solve(problem)
+    assert problem.status == "optimal" and result.side == "primal"
+    assert np.abs(rho.value - np.outer(U[:, 0], U[:, 0].conj())).max() <= 1e-8
+
+
+@pytest.mark.parametrize("error", [-1e-17, 1e-17])
+def test_probabilities_that_are_zero_up_to_rounding(error):
+    U, rho = random_unitary(3, 2), cp.Variable((3, 3), hermitian=True)
+    measured = [
+        cp.trace(np.outer(v, v.conj()) @ rho) == p for v, p in zip(U.T, [1, error, error], strict=True)
+    ]
+    problem = cp.Problem(cp.Minimize(0), [rho >> 0, *measured])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        solve(problem)
+    assert np.abs(rho.value - np.outer(U[:, 0], U[:, 0].conj())).max() <= 1e-8
+    assert error > 0 or "1.0e-17 were read as zero" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("weights", [[1, 0, 0], [1, 1, 0]])
+def test_a_small_constant_where_nothing_cancels_is_taken_literally(weights):
+    X = cp.Variable((3, 3), PSD=True)
+    problem = cp.Problem(cp.Minimize(0), [weights @ cp.diag(X) == -1e-17, X[2, 2] == 1])
+    solve(problem)
+    assert problem.status == "infeasible"
+
+
+def test_an_equation_in_small_units_is_kept():
+    rho, energy = cp.Variable((2, 2), hermitian=True), 1e-20 * np.array([[0, -1j], [1j, 0]])
+    constraints = [rho >> 0, cp.real(cp.trace(rho)) == 1, cp.trace(energy @ rho) == 0.6e-20]
+    problem = cp.Problem(cp.Maximize(cp.real(rho[0, 0])), constraints)
+    solve(problem)
+    assert problem.value == pytest.approx(0.9, abs=1e-7)
+
+
+def diagonal_block():
+    x = cp.Variable(3)
+    return cp.Minimize([1, 2, 3] @ x), [cp.diag(x) >> 0, cp.sum(x) == 2], 2
+
+
+def empty_block():
+    x = cp.Variable()
+    return cp.Minimize(x), [0 * x * np.eye(3) >> 0, x >= 3], 3
+
+
+def untouched_variable():
+    x, X = cp.Variable(), cp.Variable((3, 3), symmetric=True)
+    return cp.Minimize(x), [X >> 0, x >= 3], 3
+
+
+def order_one():
+    X = cp.Variable((1, 1), symmetric=True)
+    return cp.Maximize(-2 * X[0, 0]), [X >> np.ones((1, 1))], -2
+
+
+def only_the_cone():
+    return cp.Minimize(cp.trace(cp.Variable((4, 4), PSD=True)) + 1), [], 1
+
+
+def no_cone():
+    x = cp.Variable(2)
+    return cp.Minimize(cp.sum(x)), [x[0] + x[1] == 4], 4
+
+
+def nothing_at_all():
+    return cp.Minimize(0 * cp.Variable() + 2), [], 2
+
+
+def infinite_bound():
+    x = cp.Variable(2)
+    return cp.Maximize(x[0]), [x <= [1, np.inf], x >= 0], 1
+
+
+def shift_that_rounds():
+    X = cp.Variable((3, 3), symmetric=True)
+    return cp.Maximize(X[0, 0]), [X >> 0.1 * np.eye(3), cp.trace(X) == 0.3], 0.1
+
+
+CORNERS = [
+    diagonal_block,
+    empty_block,
+    untouched_variable,
+    order_one,
+    only_the_cone,
+    no_cone,
+    nothing_at_all,
+    infinite_bound,
+    shift_that_rounds,
+]
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("model", CORNERS)
+def test_corner_cases(model, side):
+    objective, constraints, value = model()
+    problem = cp.Problem(objective, constraints)
+    result = solve(problem, side=side)
+    assert problem.status == "optimal"
+    assert (problem.value, result.value) == pytest.approx((value, value), abs=1e-7)
+    assert all(np.all(constraint.violation() <= 1e-7) for constraint in constraints)
+
+
+def matrix_variable(level, rng):
+    X, C = cp.Variable((4, 4), symmetric=True), rng.standard_normal((4, 4))
+    constraints = [X >> 0, cp.trace(X) == level, X[0, 1] >= 0.1, X[2, 2] <= 0.3, cp.norm(X[3]) <= 0.4]
+    return cp.Minimize(cp.trace(C @ X) + 7), constraints
+
+
+def inequality(level, rng):
+    x, F = cp.Variable(4), rng.standard_normal((4, 5, 5))
+    pencil = np.eye(5) + sum(x[k] * (F[k] + F[k].T) for k in range(4))
+    constraints = [pencil >> 0, cp.sum(x) == level / 20, x >= -0.1, cp.SOC(cp.Constant(0.2), x)]
+    return cp.Maximize(rng.standard_normal(4) @ x), constraints
+
+
+def nearest_correlation(level, rng):
+    X, M = cp.Variable((4, 4), symmetric=True), rng.standard_normal((4, 4))
+    return cp.Minimize(cp.norm(X - M - M.T, "fro")), [X >> 0.1 * np.eye(4), cp.diag(X) == level]
+
+
+def ground_state(level, rng):
+    rho, U = cp.Variable((3, 3), hermitian=True), random_unitary(3, 1)
+    energy = cp.real(cp.trace(U @ np.diag([1, 2, 4]) @ U.conj().T @ rho))
+    return cp.Minimize(energy), [rho >> 0, cp.real(cp.trace(rho)) == level, rho[0, 1] == 0.1 + 0.2j]
+
+
+def least_squares(level, rng):
+    x = cp.Variable(3)
+    residual = rng.standard_normal((6, 3)) @ x - rng.standard_normal(6)
+    return cp.Minimize(cp.sum_squares(residual) + cp.norm(x)), [x >= 0, cp.sum(x) == level]
+
+
+def everything_in(problem):
+    parts = [variable.value for variable in problem.variables()]
+    parts += [dual.value for constraint in problem.constraints for dual in constraint.dual_variables]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize(
+    "model", [matrix_variable, inequality, nearest_correlation, ground_state, least_squares]
+)
+def test_regular_models_agree_with_clarabel_when_a_parameter_changes(model, side):
+    levels = cp.Parameter(), cp.Parameter()
+    ours, theirs = (cp.Problem(*model(level, np.random.default_rng(0))) for level in levels)
+    solver = sparsefr.cvxpy_solver(side=side)
+    for value in (1.0, 1.5):
+        levels[0].value = levels[1].value = value
+        expected = theirs.solve(solver="CLARABEL")
+        assert ours.solve(solver=solver) == pytest.approx(expected, abs=1e-6)
+        assert ours.status == "optimal"
+        assert ours.solver_stats.extra_stats.value == pytest.approx(expected, abs=1e-6)
+        # Both solvers stop at a gap near 1e-8, which fixes a point of a curved cone to its square root.
+        assert everything_in(ours) == pytest.approx(everything_in(theirs), abs=5e-4)
+
+
+def test_a_sensor_network_has_the_face_of_its_file(tmp_path):
+    network = families.random_network(300, 0.2)
+    sparsefr.write(network.problem, tmp_path / "network.dat-s")
+    from_file = sparsefr.reduce(sparsefr.read(tmp_path / "network.dat-s"), side="primal")
+
+    anchors, sensors = network.positions[:9], network.positions[9:]
+    i, j = np.nonzero(np.triu(np.linalg.norm(sensors[:, None] - sensors, axis=2) <= 0.2, 1))
+    k, a = np.nonzero(np.linalg.norm(sensors[:, None] - anchors, axis=2) <= 0.2)
+    Z = cp.Variable((302, 302), PSD=True)
+    P, Y = Z[2:, :2], Z[2:, 2:]
+    to_anchors = Y[k, k] - 2 * cp.sum(cp.multiply(P[k], anchors[a]), axis=1) + np.sum(anchors[a] ** 2, axis=1)
+    constraints = [
+        Z[:2, :2] == np.eye(2),
+        Y[i, i] + Y[j, j] - 2 * Y[i, j] == np.sum((sensors[i] - sensors[j]) ** 2, axis=1),
+        to_anchors == np.sum((sensors[k] - anchors[a]) ** 2, axis=1),
+    ]
+    result = solve(cp.Problem(cp.Minimize(0), constraints))
+    assert result.reduction.face_order == from_file.face_order == 2
+    assert np.abs(P.value - sensors).max() <= 1e-9
+
+
+def test_options_timings_and_the_report(capsys):
+    X = cp.Variable((3, 3), PSD=True)
+    problem = cp.Problem(cp.Maximize(cp.sum(X)), [cp.diag(X) == 1])
+    problem.solve(
+        solver=sparsefr.cvxpy_solver(solver="clarabel", side="primal"), side="dual", solver_verbose=True
+    )
+    stats = problem.solver_stats
+    assert (stats.solver_name, stats.extra_stats.solver, stats.extra_stats.side) == (
+        "SPARSEFR",
+        "clarabel",
+        "dual",
+    )
+    assert 0 < stats.setup_time < stats.solve_time
+    assert str(stats.extra_stats) in capsys.readouterr().out
+    assert problem.value == pytest.approx(9, abs=1e-6)
+
+
+def test_unknown_options_are_refused():
+    with pytest.raises(sparsefr.InputError, match="no option 'eps'; the options are side"):
+        sparsefr.cvxpy_solver(eps=1e-3)
+    with pytest.raises(sparsefr.InputError, match="no option 'max_iters'"):
+        gap_model()[1].solve(solver=sparsefr.cvxpy_solver(), max_iters=5)
+
+
+def test_importing_sparsefr_imports_no_toolkit():
+    code = "import sys, sparsefr; sys.exit(any(name in sys.modules for name in ('cvxpy', 'picos', 'sympy')))"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, timeout=120).returncode == 0
