@@ -99,7 +99,7 @@ class Linearised:
         rhs = np.zeros(self.shape[0])
         rhs[: distances.size] = -distances.ravel()
         operator = sla.LinearOperator(self.shape, matvec=self.apply, rmatvec=self._adjoint, dtype=np.float64)
-        return sla.lsmr(operator, rhs, damping, accuracy / 10, accuracy, 0, _MOST_ITERATIONS)[0]
+        return sla.lsmr(operator, rhs, damping, min(accuracy / 10, 1e-5), accuracy, 0, _MOST_ITERATIONS)[0]
 
     def _direct_step(self, rows: DenseRows, distances: Floats, damping: float) -> Floats:
         """By QR. Members share only the angles, so each one's own entries are eliminated separately."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +12,16 @@ import scipy.sparse as sp
 from sparsefr.finders.auxiliary.space import Space
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
-from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.model import Floats, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.tolerances import auxiliary as tolerances
 
 _SMALL_FLOPS = 3e8  # an SVD that is cheaper than setting up sparse factors and iterating with them
 _DENSE_SHARE = 0.1  # of nonzeros, from which sparse products gain nothing
+_LONG_COLUMN = 200  # entries, from which a column would fill the normal equations; b often does
+_MOST_LONG_COLUMNS = 20
+_SPARSE_ROUNDINGS = 4.0  # in place of the largest singular value, which the sparse form does not know
 _TINY_ENTRIES = 2e4  # up to which dense rows cost a solver no more than sparse ones
 
 
@@ -77,31 +81,42 @@ class SparseRows:
         self._independent = np.delete(np.arange(M.shape[0]), echelon.dependent)
         self._rows = M[self._independent]
         self._transposed = sp.csr_array(self._rows.T)
-        self._span = RowSpace(self._rows)
-        self.condition = self._condition() if len(echelon.pivot_rows) == len(self._independent) else np.inf
-        self.error = (tolerances.ROUNDING + noise) * self.condition
+        self.condition = np.inf
+        if len(echelon.pivot_rows) == len(self._independent):
+            with suppress(np.linalg.LinAlgError):
+                self._solve = _gram_solver(self._rows)
+                self.condition = self._condition()
+        self.error = (_SPARSE_ROUNDINGS * tolerances.ROUNDING + noise) * self.condition
 
     def _condition(self) -> float:
-        """One over the least singular value, by inverse iteration."""
-        y, length = np.random.default_rng(0).standard_normal(len(self._independent)), 1.0
+        """One over the least singular value, by inverse iteration; infinite if the factors are useless."""
+        y, square = np.random.default_rng(0).standard_normal(len(self._independent)), 1.0
         for _ in range(4 if len(y) else 0):
-            x = self._span.least_norm(y / np.linalg.norm(y))
-            y, length = self._span.multipliers(x), float(np.linalg.norm(x))
-        return max(length, 1.0)
+            rhs = y / np.linalg.norm(y)
+            y = self._solve(rhs)
+            if not np.linalg.norm(self._rows @ (self._transposed @ y) - rhs) < 1e-3:
+                return np.inf
+            square = max(float(np.linalg.norm(y)), 1.0)
+        return square**0.5
+
+    def _fitted(self, x: Floats, refinements: int) -> Floats:
+        y = self._solve(self._rows @ x)
+        for _ in range(refinements):
+            y += self._solve(self._rows @ (x - self._transposed @ y))
+        return y
 
     def project(self, x: Floats) -> Floats:
-        rows = [self._transposed @ self._span.multipliers(row) for row in x.reshape(-1, x.shape[-1])]
-        return np.reshape(rows, x.shape)
+        return (self._transposed @ self._fitted(x.T, int(np.log10(self.condition) / 2))).T
 
     def multipliers(self, x: Floats) -> Floats:
         """y that brings M'y closest to x."""
         y = np.zeros(self.M.shape[0])
-        y[self._independent] = self._span.multipliers(x)
+        y[self._independent] = self._fitted(x, 3)
         return y
 
     def least_norm(self, rhs: Floats) -> Floats:
-        """The shortest x that meets the independent ones of the equations M x = rhs."""
-        return self._span.least_norm(rhs[self._independent])
+        """About the shortest x that meets the independent ones of the equations M x = rhs."""
+        return self._transposed @ self._solve(rhs[self._independent])
 
     def solver_rows(self) -> Sparse:
         """Independent rows with this span."""
@@ -134,6 +149,22 @@ def rescaled(rows: Rows, scale: Floats) -> tuple[Rows, Floats]:
     factors = sparse.inverse_powers_of_two(sparse.row_maxima(M))
     noise = rows.noise * scale.max() / scale.min()
     return row_space(rows.space, sparse.scaled(M, rows=factors), noise), factors
+
+
+def _gram_solver(M: Sparse) -> Solver:
+    """Solves with M M'. A few long columns enter as a correction of low rank, where the rest has full rank."""
+    lengths = np.bincount(M.indices, minlength=M.shape[1])
+    long = np.argsort(-lengths, kind="stable")[: min(np.sum(lengths >= _LONG_COLUMN), _MOST_LONG_COLUMNS)]
+    short = sparse.only(M, ~np.isin(M.indices, long))
+    if len(long):
+        with suppress(np.linalg.LinAlgError):
+            solve, U = factorize(short @ short.T), M[:, long].toarray()
+            W = solve(U)
+            correction = np.linalg.solve(np.eye(len(long)) + U.T @ W, W.T)
+            return lambda rhs: solve(rhs) - W @ (correction @ rhs)
+    if shortage := memory_shortage(40 * min(float(M.shape[0]) ** 2, np.sum(lengths.astype(float) ** 2))):
+        raise Undecided(f"its normal equations {shortage}")
+    return factorize(M @ M.T)
 
 
 def _dense_shortage(M: Sparse) -> str | None:
