@@ -17,7 +17,7 @@ from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.schur.front_tree import FrontTree
-from sparsefr.solvers.embedding.schur.storage import summed
+from sparsefr.solvers.embedding.schur.storage import add_up
 
 _Factor = list[tuple[slice, Ints, Floats, Floats]]
 
@@ -33,6 +33,8 @@ class FrontStorage:
         self._size = int(self._offsets[-1])
         if memory_shortage(32.0 * self._size):
             raise MemoryError
+        # Kept between iterations, since fresh pages cost more than the sums.
+        self._values, self._factor_values = np.empty((2, self._size + 1))
         self._front_of = np.repeat(np.arange(len(orders)), self._widths)
         self._first_key = np.cumsum(orders) - orders
         front = np.repeat(np.arange(len(orders)), orders)
@@ -67,7 +69,7 @@ class FrontStorage:
 
     def fill(self, terms: Iterable[Floats], sparse: Sparse | None) -> Floats:
         position = self._tree.position
-        self._values = summed(self._size, self._term_places, terms)
+        add_up(self._values, self._term_places, terms)
         if sparse is not None:
             row, column = position[entry_rows(sparse)], position[sparse.indices]
             lower = np.flatnonzero(row >= column)
@@ -76,7 +78,8 @@ class FrontStorage:
         return np.bincount(self._listed, self._values[self._diagonals])[position]
 
     def cholesky(self, shift: Floats) -> Solver:
-        values = self._values.copy()
+        values = self._factor_values
+        values[:] = self._values
         values[self._pivots] += shift
         factor: _Factor = []
         starts, offsets = self._tree.starts.tolist(), self._offsets.tolist()

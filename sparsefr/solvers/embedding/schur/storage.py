@@ -21,7 +21,10 @@ class Storage(Protocol):
         """Become the sum of these terms, one stack for each array of members. Returns the diagonal."""
 
     def cholesky(self, shift: Floats) -> Solver:
-        """A solver for the matrix plus diag(shift). Raises LinAlgError unless that is positive definite."""
+        """A solver for the matrix plus diag(shift). Raises LinAlgError unless that is positive definite.
+
+        It is good until the next call.
+        """
 
 
 class DenseStorage:
@@ -57,7 +60,8 @@ class SparseStorage:
 
     def fill(self, terms: Iterable[Floats], sparse: Sparse | None) -> Floats:
         pattern = self._pattern
-        values = summed(pattern.nnz, self._places, terms)
+        values = np.empty(pattern.nnz + 1)
+        add_up(values, self._places, terms)
         self._matrix = sp.csr_array((values[:-1], pattern.indices, pattern.indptr), pattern.shape)
         if sparse is not None:
             self._matrix = self._matrix + sparse
@@ -67,12 +71,11 @@ class SparseStorage:
         return factorize(self._matrix + sp.diags_array(shift))
 
 
-def summed(size: int, places: list[Ints], terms: Iterable[Floats]) -> Floats:
-    """The terms added up at their places. One more value, the last, takes what has no place."""
-    values = np.zeros(size + 1)
+def add_up(values: Floats, places: list[Ints], terms: Iterable[Floats]) -> None:
+    """Overwrite the values with the sum of the terms. The last value takes what has no place."""
+    values.fill(0.0)
     for where, stack in zip(places, terms, strict=True):
         np.add.at(values, where, stack.ravel())
-    return values
 
 
 def incidence(members: list[Ints], rows: int) -> Sparse:
