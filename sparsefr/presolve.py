@@ -20,6 +20,7 @@ from sparsefr.resources import Deadline
 
 FINDERS: dict[str, Finder] = {
     "opposite pairs": pairs.find,
+    "determined blocks, ahead": determined.find_ahead,
     "sieve": sieve.find,
     "determined blocks": determined.find,
     "interior point": interior.find,
@@ -38,7 +39,7 @@ METHODS: dict[str, tuple[str, ...]] = {
 }
 SIDES = ("auto", "primal", "dual", "both")
 # These read rows as the model wrote them, so dependent rows stay until they are done.
-_READ_ROWS = (*_SIEVE, "determined blocks")
+_READ_ROWS = (*_SIEVE, "determined blocks", "determined blocks, ahead")
 
 
 def reduce(
@@ -107,7 +108,7 @@ def _one_success(bench: Workbench, side: Side, finders: Sequence[str]) -> bool:
             bench.tidy(side)
         if not _may_go_on(bench, side):
             return False
-        success = bench.run(name, FINDERS[name], side)
+        success = bench.run(name.removesuffix(", ahead"), FINDERS[name], side)
         if success or side in bench.history.minimal:
             # What this pass left in doubt is either settled now, or comes up again in the next.
             bench.history = replace(bench.history, undecided=doubts)

@@ -143,3 +143,16 @@ def test_a_foreign_solution_is_refused(solution, cause):
     reduction = sparsefr.reduce(one_block([unit(3, 0, 0), np.eye(3)], [0, 1], np.ones((3, 3))), "primal")
     with pytest.raises(sparsefr.InputError, match=cause):
         reduction.recover(solution)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_errors_of_an_elimination_prove_nothing(seed):
+    # The equations fix a large y, at which the slack is singular and what is left of c has lost digits.
+    rng = np.random.default_rng(seed)
+    F, matrices = rng.standard_normal((5, 2)), rng.standard_normal((3, 5, 5))
+    A = np.hstack([rng.standard_normal((3, 3)), (matrices + matrices.transpose(0, 2, 1)).reshape(3, 25)])
+    c = A.T @ (300 * rng.standard_normal(3)) + np.append(np.zeros(3), F @ F.T)
+    reduction = sparsefr.reduce(Problem(A, np.ones(3), c, Cones(free=3, psd=[5])), "dual")
+    V = reduction.basis(0).toarray()
+    assert reduction.status != "infeasible"
+    assert np.allclose(V @ np.linalg.lstsq(V, F, rcond=None)[0], F, atol=1e-8)

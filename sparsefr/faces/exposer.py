@@ -47,6 +47,7 @@ def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scali
         gain_reach = gain_terms
         gain_norm = float(np.linalg.norm(y / scaling.rows[used]) * np.linalg.norm(problem.b * scaling.rows))
         floor, extent = margins.share * whole, terms + whole
+    gain_reach += margins.blur(problem.b, np.abs(y[b != 0]))
     return Exposer(
         vector=z[:size],
         vector_terms=(terms + floor)[:size],
@@ -80,6 +81,7 @@ def dual_exposer(
         terms, gain_reach = terms + margins.share * whole / scaling.rows, gain_terms
         gain_norm = float(np.linalg.norm(x / scaling.columns) * np.linalg.norm(c * scaling.columns))
         floor, extent = margins.share * whole * scaling.columns, np.abs(x) + whole * scaling.columns
+    gain_reach += margins.blur(c, np.abs(x[c != 0]))
     return Exposer(
         vector=certificate.vector,
         vector_terms=(np.abs(x) + floor)[:size],

@@ -56,6 +56,11 @@ class Margins:
     def improvement(self) -> float:
         return max(core.IMPROVEMENT, core.IMPROVEMENT_OVER_ROOT_ERROR * self.noise**0.5)
 
+    def blur(self, data: Floats, weights: Floats) -> float:
+        """What noise adds to the terms of a gain: any entry of b or c may be off relative to the largest."""
+        error = core.NOISE_ALLOWANCE * self.noise * np.abs(data).max(initial=0) * weights.sum()
+        return float(error / self.improvement)
+
     def require_small(self, error: float, what: str) -> None:
         if not error <= self.tolerance:
             raise VerificationError(f"{what}: relative error {error:.1e}, above {self.tolerance:.1e}")

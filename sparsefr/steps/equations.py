@@ -15,7 +15,7 @@ from sparsefr.faces.residuals import pairings
 from sparsefr.faces.shapes import require, require_array, require_indices, require_nonsingular
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import Echelon, eliminate
-from sparsefr.model import Cones, DualCertificate, Floats, Ints, Problem, Solution, Sparse, packed
+from sparsefr.model import Cones, DualCertificate, Floats, Ints, Origin, Problem, Solution, Sparse, packed
 from sparsefr.resources import Deadline
 from sparsefr.steps.rows import check_dependence, contradiction, needed
 from sparsefr.steps.step import Step
@@ -30,13 +30,10 @@ def equations_of(problem: Problem) -> tuple[Sparse, Floats]:
     return sp.csr_array(problem.A[:, : problem.cones.free].T), problem.c[: problem.cones.free]
 
 
-def _without_free(
-    problem: Problem, gone: Ints, A: Sparse, b: Floats, c: Floats, constant: float = 0.0
-) -> Problem:
-    cones, origin = problem.cones, problem.origin
+def _without_free(problem: Problem, gone: Ints, A: Sparse, b: Floats, c: Floats, origin: Origin) -> Problem:
+    cones = problem.cones
     columns = np.delete(np.arange(len(c)), gone)
     cones = Cones(cones.free - len(gone), cones.nonneg, cones.soc, cones.rsoc, cones.psd)
-    origin = replace(origin, constant=origin.constant + constant)
     return packed(cones, A[:, columns], b, c[columns], problem.i, problem.j, origin)
 
 
@@ -55,7 +52,7 @@ class DropEquations:
     cancellation: Floats | None = None  # of each equation, as the last face left it
 
     def apply(self, problem: Problem) -> Problem:
-        return _without_free(problem, self._gone(problem), problem.A, problem.b, problem.c)
+        return _without_free(problem, self._gone(problem), problem.A, problem.b, problem.c, problem.origin)
 
     def undo(self, problem: Problem, solution: Solution) -> Solution:
         if solution.vector is None:
@@ -80,12 +77,22 @@ class Eliminate:
     y0: Floats
 
     def apply(self, problem: Problem) -> Problem:
-        zero, transposed = self._zero(problem), sp.csr_array(self.P.T)
+        # A substitution with short binary fractions is exact. Any other carries the error of a linear solve.
+        exact = not np.any(np.append(self.P.data, self.y0) * 1024 % 1)
+        noise, transposed = problem.origin.noise, sp.csr_array(self.P.T)
+        zero = max(zero_threshold(noise), 0.0 if exact else core.SOLVED)
         A = sparse.clean_product(transposed, problem.A, zero)
         b, c = transposed @ problem.b, problem.c - problem.A.T @ self.y0
+        terms = abs(problem.A).T @ np.abs(self.y0)
         b[np.abs(b) <= zero * (abs(transposed) @ np.abs(problem.b))] = 0.0
-        c[np.abs(c) <= zero * (abs(problem.A).T @ np.abs(self.y0))] = 0.0
-        return _without_free(problem, self.equations, A, b, c, float(problem.b @ self.y0))
+        c[np.abs(c) <= zero * terms] = c[self.equations] = 0.0
+        if not exact:
+            lost = terms[c != 0].max() / np.abs(c).max() if c.any() else 0.0
+            noise = max(noise, float(np.finfo(float).eps * (1 + lost)))
+        origin = replace(
+            problem.origin, constant=problem.origin.constant + float(problem.b @ self.y0), noise=noise
+        )
+        return _without_free(problem, self.equations, A, b, c, origin)
 
     def undo(self, problem: Problem, solution: Solution) -> Solution:
         if solution.y is not None:
@@ -124,11 +131,6 @@ class Eliminate:
 
     def _pivots(self, problem: Problem) -> Sparse:
         return problem.A[self.solved_rows][:, self.equations]
-
-    def _zero(self, problem: Problem) -> float:
-        """A substitution by 0 and +-1 is exact. Any other carries the error of a linear solve."""
-        exact = np.all(np.abs(self.P.data) == 1) and np.all(self.y0 == np.round(self.y0))
-        return max(zero_threshold(problem.origin.noise), 0.0 if exact else core.SOLVED)
 
 
 def plan_equations(
