@@ -36,9 +36,9 @@ def maximum_rank_pair(rows: Rows, search: Search, accuracy: float = tolerances.A
 
     def settled(pair: Pair) -> Pair | None:
         in_rows, part = rows.project(np.stack([pair.in_rows, pair.in_null]))
-        if margin(rows, in_rows) > enough:
+        if margin(rows, in_rows, in_rows=True) > enough:
             return Pair(in_rows, np.zeros(space.size))
-        if margin(rows, pair.in_null - part) > enough:
+        if margin(rows, pair.in_null - part, in_rows=False) > enough:
             return Pair(np.zeros(space.size), pair.in_null - part)
         return None
 
@@ -62,17 +62,16 @@ def maximum_rank_pair(rows: Rows, search: Search, accuracy: float = tolerances.A
     return settled(pair) or pair
 
 
-def margin(rows: Rows, projected: Floats) -> float:
+def margin(rows: Rows, projected: Floats, in_rows: bool) -> float:
     """The least eigenvalue over the mean, of a point just projected on a subspace; zero unless it is sure."""
-    length = np.linalg.norm(projected)
-    if not 0 < length < np.inf or projected[rows.space.diagonal].min() <= 0:
+    if projected[rows.space.diagonal].min() <= 0:
         return 0.0
     values = rows.space.eigenvalues(projected)
-    if values.min() <= tolerances.INTERIOR_OVER_ERROR * rows.error * length:
+    if values.min() <= tolerances.INTERIOR_OVER_ERROR * rows.error * np.linalg.norm(projected):
         return 0.0
     # What a projection leaves of a much longer point is mostly rounding error, so measure it again.
     part = rows.project(projected)
-    distance = min(np.linalg.norm(part), np.linalg.norm(projected - part))
+    distance = np.linalg.norm(projected - part if in_rows else part)
     return float(values.min() / values.mean()) * (values.min() > tolerances.INTERIOR_OVER_ERROR * distance)
 
 
@@ -84,4 +83,5 @@ def conic_problem(space: Space, M: Sparse) -> Problem:
 
 def _coordinates(space: Space, point: Point) -> Floats:
     matrix = point.values[sedumi_places(space.cones, *space.places)]
-    return np.concatenate([point.vector, matrix]) * space.weights
+    values = np.concatenate([point.vector, matrix])
+    return values / (np.abs(values).max() or 1.0) * space.weights

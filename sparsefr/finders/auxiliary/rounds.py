@@ -82,7 +82,7 @@ class _Rounds:
         return (pair.in_rows, pair.in_null) if self.side == "primal" else (pair.in_null, pair.in_rows)
 
     def _accept_interior(self, rows: Rows, point: Floats, factors: Floats | float = 1.0) -> bool:
-        self.verdict.margin = margin(rows, point)
+        self.verdict.margin = margin(rows, point, in_rows=self.side == "dual")
         if self.verdict.margin and self.side == "dual":
             self.verdict.multipliers = factors * rows.multipliers(point)
         return self.verdict.margin > 0

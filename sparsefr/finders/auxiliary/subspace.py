@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from sparsefr.finders.auxiliary.space import Space
 from sparsefr.linalg import sparse
-from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.cholesky import Solver, factorize
+from sparsefr.linalg.elimination import eliminate
 from sparsefr.model import Floats, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.tolerances import auxiliary as tolerances
