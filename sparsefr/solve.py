@@ -31,7 +31,9 @@ def solve(
     regularize: float = 0.0,
     executor: Executor | None = None,
 ) -> Result:
-    """The status and the value of one side, with a solution and a diagnosis. A certified result is never wrong.
+    """The status and the value of one side, with a solution and a diagnosis.
+
+    A certified result is never wrong.
 
     side: "primal" or "dual"; by default the problem's own.
     solver: "sparsefr", "clarabel", "scs" or "csdp" for the reduced problem, or "auto" for the cheapest.

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from sparsefr.faces.lifting import lift_x, lift_y
 from sparsefr.faces.residuals import measured, slack, vector_negativity
-from sparsefr.faces.restrict import restricted
+from sparsefr.faces.restrict import Restricted
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.model import Floats, Problem, Side, Solution
 from sparsefr.reducing.chain import Chain
@@ -25,11 +25,15 @@ _LARGEST_ORDER = 1500  # of a block whose factor may have full rank
 
 def mixture(verdict: Verdict, side: Side, distance: float) -> Floats | None:
     """A point well inside the last problem's cone, whose objective is within `distance` of the value."""
-    interior, problem = verdict.interior.get(side), verdict.bench.problem
-    if interior is None or verdict.feasible is None:
+    interior, feasible, problem = (
+        verdict.interior.get(side),
+        verdict.feasible.get(side),
+        verdict.bench.problem,
+    )
+    if interior is None or feasible is None:
         return interior
-    excess = abs(objective_at(problem, side, interior) - objective_at(problem, side, verdict.feasible))
-    return verdict.feasible + min(1.0, distance / max(excess, distance)) * (interior - verdict.feasible)
+    excess = abs(objective_at(problem, side, interior) - objective_at(problem, side, feasible))
+    return feasible + min(1.0, distance / max(excess, distance)) * (interior - feasible)
 
 
 @np.errstate(all="ignore")
@@ -50,7 +54,7 @@ def approach(verdict: Verdict, side: Side, distance: float) -> Solution | None:
         elif solution.y is not None:
             solution = Solution(lift_y(problem, step.proposal, solution.y, far=True))
         else:
-            embedded = restricted(problem, step.proposal).embed(solution)
+            embedded = Restricted(problem, step.proposal).embed(solution)
             solution = lift_x(problem, step.proposal, embedded, far=True)
     return solution
 

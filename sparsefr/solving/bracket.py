@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers.outcome import Iterate, Outcome, Settings
 from sparsefr.solving import running
 from sparsefr.solving.derived import without_objective
-from sparsefr.solving.interior import DualPoints, Gauge, Points, PrimalPoints, is_feasible
+from sparsefr.solving.interior import DualPoints, Gauge, Points, PrimalPoints, is_feasible, is_interior
 from sparsefr.tolerances import solving as tolerances
 
 _OBVIOUS_SIZES = (1.0, 1e3)  # multiples of the identity to try, relative to the data
@@ -56,15 +57,18 @@ class Witness:
             return None
         return Bound(np.zeros(len(self._gauge.identity) if self.side == "primal" else self.problem.rows), 0.0)
 
-    def find_interior(self, optimum: Iterate | None = None) -> bool:
-        """Whether the side is strictly feasible, as a point in `interior` then shows."""
+    def find_interior(self, path: Sequence[Iterate] = ()) -> bool:
+        """Whether the side is strictly feasible, as a point in `interior` then shows.
+
+        `path` holds a solver's iterates, the optimum first.
+        """
         with suppress(MemoryError, np.linalg.LinAlgError):
-            if self.interior is None and not self._deadline.passed:
-                self.interior = next(filter(self._is_interior, self._guesses(optimum)), None)
-            if self.interior is None and self.last_run is None:
+            guesses = takewhile(lambda _: not self._deadline.passed, self._guesses(path))
+            self.interior = next(filter(self._is_interior, guesses), None)
+            if self.interior is None:
                 self._solve_for_interior()
-            if self.interior is None and optimum is not None:
-                point = self.points.corrected(self.points.of(optimum))
+            if self.interior is None and path:
+                point = self.points.corrected(self.points.of(path[0]))
                 self.interior = point if self._is_interior(point) else None
         return self.interior is not None
 
@@ -78,25 +82,31 @@ class Witness:
         return min(filter(None, bounds), key=lambda bound: sign * bound.value, default=None)
 
     def _is_interior(self, point: Floats) -> bool:
-        return is_feasible(self.points, point, tolerances.INTERIOR)
+        return is_interior(self.points, point)
 
-    def _guesses(self, optimum: Iterate | None) -> Iterator[Floats]:
+    def _guesses(self, path: Sequence[Iterate]) -> Iterator[Floats]:
         size = 1.0
-        if optimum is not None:
-            size = float(np.abs(self.points.in_cone(self.points.of(optimum))).max(initial=0)) or 1.0
+        if path:
+            size = float(np.abs(self.points.in_cone(self.points.of(path[0]))).max(initial=0)) or 1.0
         for multiple in _OBVIOUS_SIZES:
             yield self.points.corrected(self.points.obvious(multiple * size))
+        for iterate in path[:0:-1]:
+            if (point := self._roomy(iterate)) is not None:
+                yield point
+
+    def _roomy(self, iterate: Iterate) -> Floats | None:
+        """The iterate, corrected, unless that takes it most of the way to the boundary."""
+        point = self.points.corrected(self.points.of(iterate))
+        central = (iterate.x if self.side == "primal" else iterate.s).values / iterate.tau
+        rest = self.points.in_cone(point) - central / 4
+        return point if self._gauge.is_inside(rest, np.zeros(len(self.problem.c))) else None
 
     def _solve_for_interior(self) -> None:
         """With no objective, the central path ends in the relative interior. It can be left much earlier."""
-        problem, points, primal = self.problem, self.points, self.side == "primal"
+        points = self.points
 
         def suffices(iterate: Iterate) -> bool:
-            point = points.corrected(points.of(iterate))
-            central = (iterate.x if primal else iterate.s).values / iterate.tau
-            # A point that the correction nearly pushed out would be of little use in a mixture.
-            roomy = self._gauge.is_inside(points.in_cone(point) - central / 4, np.zeros(len(problem.c)))
-            if roomy and self._is_interior(point):
+            if (point := self._roomy(iterate)) is not None and self._is_interior(point):
                 self.interior = point
             return self.interior is not None
 

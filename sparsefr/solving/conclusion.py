@@ -11,6 +11,7 @@ from sparsefr.reducing.recovery import infeasibility, recovered, without
 from sparsefr.solving.approach import approach, measured_graded
 from sparsefr.solving.attainment import attainment, only_side
 from sparsefr.solving.involvement import rounds
+from sparsefr.solving.judging import objective
 from sparsefr.solving.rays import Strength, strength
 from sparsefr.solving.result import Status
 from sparsefr.solving.settling import Plan, settle
@@ -101,6 +102,8 @@ def _gap(verdict: Verdict, side: Side, plan: Plan) -> float | None:
     chain, other = verdict.bench.chain, other_side(side)
     if not verdict.certified:
         return None
+    if not objective(chain.original, side).any():
+        return 0.0
     if chain.maps_back(other) or (verdict.is_strictly_feasible(other) and not rounds(chain, other)):
         return 0.0
     if not plan.affords(chain.original, chain.problem):

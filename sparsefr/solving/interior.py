@@ -46,7 +46,7 @@ class Gauge:
         )
 
     def is_inside(self, point: Floats, errors: Floats, margin: float = 0.0) -> bool:
-        """Whether the point stays inside under these packed errors, with `margin` times its diagonal to spare."""
+        """Whether the point stays inside under these packed errors, less `margin` times its diagonal."""
         cones, diagonal = self.problem.cones, point[self.diagonal]
         nonneg = slice(cones.free, cones.lorentz_start)
         spare = (margin + tolerances.ROUNDING) * lorentz.norms(cones, point[self.tail])
@@ -99,14 +99,14 @@ class PrimalPoints:
         residual = (self.problem.b if rhs is None else rhs) - self.A @ self._packed(x)
         return x + unpacked(self.problem, self._shortest(residual))
 
-    def errors(self, x: Floats) -> Floats | None:
+    def errors(self, x: Floats, noise: float) -> Floats | None:
         """How far each packed entry is from an exact solution; None if the equations do not hold."""
-        problem, noise = self.problem, NOISE_ALLOWANCE * self.problem.origin.noise
+        problem, blur = self.problem, NOISE_ALLOWANCE * self.problem.origin.noise
         residual, sizes = problem.b - self.A @ self._packed(x), self.gauge.sizes(x)
         terms = np.abs(problem.b) + abs(self.A) @ sizes
         whole = terms + sparse.row_maxima(self.A) * sizes.max(initial=0)
         correction = self._shortest(residual)
-        if np.any(np.abs(residual - self.A @ correction) > tolerances.RESIDUAL * terms + noise * whole):
+        if np.any(np.abs(residual - self.A @ correction) > tolerances.RESIDUAL * terms + blur * whole):
             return None
         # The residual is itself known only up to rounding, and an ill-conditioned A magnifies that.
         signs = np.random.default_rng(0).choice([-1.0, 1.0], problem.rows)
@@ -154,14 +154,14 @@ class DualPoints:
             (self.problem.c if rhs is None else rhs)[: self._free] - self._equations @ y
         )
 
-    def errors(self, y: Floats) -> Floats | None:
+    def errors(self, y: Floats, noise: float) -> Floats | None:
         """How far each packed entry of the slack is from an exact one; None if the equations do not hold."""
-        problem, free, noise = self.problem, self._free, NOISE_ALLOWANCE * self.problem.origin.noise
+        problem, free, blur = self.problem, self._free, NOISE_ALLOWANCE * self.problem.origin.noise
         residual, sizes = problem.c[:free] - self._equations @ y, abs(problem.A).T
         terms = np.abs(problem.c) + sizes @ np.abs(y)
         whole = terms[:free] + sparse.row_maxima(self._equations) * np.abs(y).max(initial=0)
         correction = self._shortest(residual)
-        if np.any(np.abs(residual - self._equations @ correction) > (tolerances.RESIDUAL + noise) * whole):
+        if np.any(np.abs(residual - self._equations @ correction) > (tolerances.RESIDUAL + blur) * whole):
             return None
         signs = np.random.default_rng(0).choice([-1.0, 1.0], free)
         doubt = self._shortest(signs * (tolerances.ROUNDING + noise / tolerances.SAFETY) * terms[:free])
@@ -175,10 +175,15 @@ class DualPoints:
 Points = PrimalPoints | DualPoints
 
 
-def is_feasible(points: Points, point: Floats, margin: float = 0.0) -> bool:
+def is_interior(points: Points, point: Floats) -> bool:
+    """Whether the point shows strict feasibility, also for data that differ by the problem's noise."""
+    return is_feasible(points, point, tolerances.INTERIOR, NOISE_ALLOWANCE * points.problem.origin.noise)
+
+
+def is_feasible(points: Points, point: Floats, margin: float = 0.0, noise: float = 0.0) -> bool:
     """Whether an exactly feasible point lies next to this one, inside the cone by the margin."""
     in_cone = points.in_cone(point)
     if not (np.isfinite(in_cone).all() and points.gauge.is_inside(in_cone, 0 * points.problem.c, margin)):
         return False
-    errors = points.errors(point)
+    errors = points.errors(point, noise)
     return errors is not None and points.gauge.is_inside(in_cone, errors, margin)

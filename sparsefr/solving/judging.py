@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsefr.errors import VerificationError
 from sparsefr.model import Floats, Problem, Side, Solution, other_side
+from sparsefr.model.arrays import sedumi_offsets
 from sparsefr.reducing.workbench import Workbench
 from sparsefr.solvers.outcome import Outcome, Point, Settings
 from sparsefr.solving import direct, running
@@ -20,6 +21,8 @@ from sparsefr.solving.verdict import Verdict
 from sparsefr.tolerances import solving as tolerances
 
 _log = logging.getLogger("sparsefr")
+# Every few iterates are tried as interior points, which may save a search for one.
+_STRIDE, _MOST_ITERATES, _MOST_KEPT = 3, 30, 10**7
 _RAYS: dict[str, Side] = {"primal_infeasible": "primal", "dual_infeasible": "dual"}
 _STOPS = {
     "time_limit": "the time limit stopped the solver",
@@ -51,7 +54,8 @@ def optimize(bench: Workbench, side: Side, solver: str) -> Verdict:
     if outcome := direct.solve(problem):
         return replace(_bracketed(bench, side, outcome, solver, exact=True), solver=None)
     _log.info("solving with %s: %d rows", solver, problem.rows)
-    settings = Settings(running.accuracy(problem, solver), deadline)
+    history = min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1])))
+    settings = Settings(running.accuracy(problem, solver), deadline, history)
     outcome = running.checked(problem, running.run(problem, solver, settings))
     if outcome.status == "optimal":
         return _bracketed(bench, side, outcome, solver, exact=False)
@@ -64,7 +68,7 @@ def find_feasible(bench: Workbench, side: Side, solver: str) -> Verdict:
     _log.info("looking for a feasible point: %d rows", problem.rows)
     witness = Witness(problem, side, solver, bench.search.deadline)
     exact = direct.solve(witness.aimless)
-    found = witness.find_interior(exact and exact.iterate)
+    found = witness.find_interior([exact.iterate] if exact and exact.iterate else [])
     point = witness.interior if found else witness.origin and witness.origin.point
     value, doubt = problem.origin.constant, ""
     outcome = exact or (witness.last_run and running.checked(witness.aimless, witness.last_run))
@@ -114,21 +118,25 @@ def _bracketed(bench: Workbench, side: Side, outcome: Outcome, solver: str, exac
     }
     bounds: dict[Side, Bound] = {}
     for each, witness in witnesses.items():
-        witness.find_interior(optimum)
-        if (bound := witness.bound(optimum)) is None:
-            break
-        bounds[each] = bound
+        witness.find_interior([optimum, *outcome.history[-_STRIDE::-_STRIDE]])
+        if bound := witness.bound(optimum):
+            bounds[each] = bound
+        elif each not in bench.history.minimal:
+            break  # that side will be reduced first
     points = {each: witness.points.of(optimum) for each, witness in witnesses.items()}
     constant = problem.origin.constant
     lower = constant + bounds["dual"].value if "dual" in bounds else -math.inf
     upper = constant + bounds["primal"].value if "primal" in bounds else math.inf
     value = min(max(constant + witnesses[side].points.objective(points[side]), lower), upper)
-    width = abs(upper - lower) / max(1.0, abs(value))
-    if width <= tolerances.NARROW and not exact:
+    narrow = abs(upper - lower) <= tolerances.NARROW * max(1.0, abs(value))
+    blur = _sensitivity(problem, points["primal"], points["dual"]) * problem.origin.noise
+    lower, upper = min(lower, upper) - blur, max(lower, upper) + blur
+    width = (upper - lower) / max(1.0, abs(value))
+    if narrow and not exact:
         points = {each: bound.point for each, bound in bounds.items()}
     doubt = ""
     if len(bounds) < 2:
-        doubt = _no_interior(other_side(side) if bounds else side)
+        doubt = _no_interior(other_side(side) if side in bounds else side)
     elif width > tolerances.CERTIFIED_WIDTH:
         doubt = f"feasible points of the two sides bracket the value only to {width:.1e}"
     return Verdict(
@@ -136,13 +144,19 @@ def _bracketed(bench: Workbench, side: Side, outcome: Outcome, solver: str, exac
         bench,
         certified=not doubt,
         value=value,
-        bounds=(min(lower, upper), max(lower, upper)),
+        bounds=(lower, upper),
         solution=as_solution(problem, points),
-        feasible=bounds[side].point if side in bounds else None,
+        feasible={each: bound.point for each, bound in bounds.items()},
         interior={each: found.interior for each, found in witnesses.items() if found.interior is not None},
         solver=solver,
         doubt=doubt,
     )
+
+
+def _sensitivity(problem: Problem, x: Floats, y: Floats) -> float:
+    """To first order, the change of the value for each unit of relative change in the data."""
+    sizes = problem.weights * np.abs(Point(problem.cones, x).packed(problem))
+    return float(np.abs(problem.c) @ sizes + np.abs(y) @ (np.abs(problem.b) + abs(problem.A) @ sizes))
 
 
 def _no_interior(side: Side) -> str:

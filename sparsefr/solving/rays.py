@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def _mapped_back(proof: Chain) -> Solution:
         ray = Solution(-certificate.y)
     else:
         matrix = certificate.matrix
-        blocks = (matrix[start:stop, start:stop] for start, stop in zip(offsets, offsets[1:], strict=False))
+        blocks = (matrix[start:stop, start:stop] for start, stop in pairwise(offsets))
         ray = Solution(None, certificate.vector, tuple(psd_factor(block.toarray()) for block in blocks))
     ray = proof.undo(_with_gain(proof.problem, ray, _FAR_OUT))
     if ray.excess is not None:

@@ -21,6 +21,7 @@ from sparsefr.tolerances import solving as tolerances
 
 SOLVERS = ("auto", "sparsefr", "clarabel", "scs", "csdp")
 _QUICK_SECONDS = 3.0
+_INSTANT_SECONDS = 0.5  # below which our solver goes first, for the digits of its points
 _SECOND_CHOICE = 10.0  # a second solver may cost this many times the first, or than a quick run
 
 _log = logging.getLogger(__name__)
@@ -43,6 +44,8 @@ def ranked(problem: Problem, solver: str) -> list[str]:
     seconds = {name: cost.seconds for name, cost in costs.items() if not memory_shortage(cost.memory)}
     if not seconds:
         return ["scs" if find_spec("scs") else "sparsefr"]
+    if seconds.get("sparsefr", np.inf) <= _INSTANT_SECONDS:
+        seconds["sparsefr"] = 0.0
     most = _SECOND_CHOICE * max(min(seconds.values()), _QUICK_SECONDS)
     return sorted((name for name in seconds if seconds[name] <= most), key=seconds.__getitem__)
 
@@ -77,7 +80,7 @@ def checked(problem: Problem, outcome: Outcome) -> Outcome:
         shifts = (tolerances.ACCEPTED * (1 + np.abs(data).max(initial=0)) for data in (problem.b, problem.c))
         points = (point + shift * gauge.identity for point, shift in zip((x, s), shifts, strict=True))
         if all(gauge.is_inside(point, np.zeros(len(problem.c))) for point in points):
-            return replace(measured, status="optimal")
+            return replace(measured, status="optimal", history=outcome.history)
     if outcome.status == "optimal":
         return Outcome("failed", message="the solver claimed an optimum that is none")
     return outcome

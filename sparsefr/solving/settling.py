@@ -6,6 +6,8 @@ nor destroys strict feasibility, so that may be done first and justified afterwa
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sparsefr.finders.search import Search
@@ -14,8 +16,9 @@ from sparsefr.presolve import METHODS, shrink
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.reassembly import reassemble
 from sparsefr.reducing.workbench import Workbench
-from sparsefr.solvers.cost import solver_seconds
+from sparsefr.solvers.cost import estimate, solver_seconds
 from sparsefr.solving import running
+from sparsefr.solving.balancing import balanced
 from sparsefr.solving.judging import find_feasible, objective, optimize
 from sparsefr.solving.verdict import Verdict
 from sparsefr.steps.restriction import Restriction
@@ -30,6 +33,7 @@ class Plan:
     search: Search
     method: str
     solver: str
+    equilibrated: bool = False
 
     @property
     def all_finders(self) -> tuple[str, ...]:
@@ -68,9 +72,10 @@ def settle(problem: Problem, side: Side, plan: Plan) -> Verdict:
                 verdict = _attempt(own, both, side, plan)
             else:
                 verdict = _informed_verdict(verdict, both)
-    if not verdict.certified and len(running.ranked(verdict.bench.problem, plan.solver)) > 1:
-        verdict = max(verdict, _attempt(own, both, side, plan, choice=1), key=_merit)
-    return replace(verdict if verdict.certified else _cautious(verdict, side), own=own)
+    for retry in _retries(verdict, plan):
+        if not (verdict.certified or plan.search.deadline.passed):
+            verdict = max(verdict, _attempt(own, both, side, retry), key=_merit)
+    return replace(verdict if verdict.certified else _cautious(verdict, side, plan), own=own)
 
 
 def reassembled(bench: Workbench, side: Side, solver: str) -> Workbench:
@@ -114,18 +119,19 @@ def _informed_verdict(verdict: Verdict, searched: Workbench) -> Verdict:
     return replace(verdict, bench=_informed(verdict.bench, searched))
 
 
-def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan, choice: int = 0) -> Verdict:
-    """One solver's verdict, on the problem with the side reduced as in `own`, and then the other as in `both`."""
+def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan) -> Verdict:
+    """One solver's verdict, with the side reduced as in `own`, and then the other as in `both`."""
     final = reassembled(both, side, plan.solver)
     if final.chain.infeasible == side:
         return Verdict("infeasible", final, certified=True)
     if final.chain.infeasible:
         verdict = Verdict("unbounded", final, certified=True, proof=final)
     else:
-        judge = optimize if objective(final.problem, side).any() else find_feasible
-        verdict = judge(final, side, _solver(final, plan, choice))
+        verdict = _judged(
+            final, side, plan, optimize if objective(final.problem, side).any() else find_feasible
+        )
     if verdict.kind == "unbounded":
-        return _if_feasible(verdict, reassembled(own, side, plan.solver), side, plan, choice)
+        return _if_feasible(verdict, reassembled(own, side, plan.solver), side, plan)
     if verdict.kind == "finite" and verdict.certified and not _keeps_value(verdict, side):
         return replace(
             verdict, certified=False, doubt=f"the {side} side was not shown to be strictly feasible"
@@ -133,16 +139,34 @@ def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan, choice: in
     return verdict
 
 
-def _solver(bench: Workbench, plan: Plan, choice: int) -> str:
-    names = running.ranked(bench.problem, plan.solver)
-    return names[min(choice, len(names) - 1)]
+def _judged(
+    bench: Workbench, side: Side, plan: Plan, judge: Callable[[Workbench, Side, str], Verdict]
+) -> Verdict:
+    solver = running.ranked(bench.problem, plan.solver)[0]
+    if plan.equilibrated:
+        return balanced(bench, lambda scaled: judge(scaled, side, solver))
+    return judge(bench, side, solver)
 
 
-def _if_feasible(unbounded: Verdict, own: Workbench, side: Side, plan: Plan, choice: int) -> Verdict:
+def _retries(verdict: Verdict, plan: Plan) -> list[Plan]:
+    """Other ways to solve the same problem. Any answer is worth a long run, and a certificate a quick one."""
+    if verdict.certified:
+        return []
+    problem = verdict.bench.problem
+    first, *others = running.ranked(problem, plan.solver)
+    plans = [replace(plan, solver=first, equilibrated=True), *(replace(plan, solver=name) for name in others)]
+    return [
+        each
+        for each in plans
+        if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= _SPARE
+    ]
+
+
+def _if_feasible(unbounded: Verdict, own: Workbench, side: Side, plan: Plan) -> Verdict:
     """With the other side infeasible, a strictly feasible side is unbounded."""
     if own.chain.infeasible:
         return Verdict("infeasible", own, certified=True)
-    found = find_feasible(own, side, _solver(own, plan, choice))
+    found = _judged(own, side, plan, find_feasible)
     if found.kind != "finite":
         return found
     if not found.is_strictly_feasible(side):
@@ -169,8 +193,23 @@ def _merit(verdict: Verdict) -> tuple[bool, bool, float]:
     return verdict.certified, verdict.kind != "unknown", lower - upper
 
 
-def _cautious(verdict: Verdict, side: Side) -> Verdict:
-    """An uncertified verdict, or `unknown` where solvers are known to be wrong with small residuals."""
-    if verdict.kind == "finite" and not _keeps_value(verdict, side):
-        return replace(verdict, kind="unknown", bounds=Verdict.bounds)
-    return verdict
+def _cautious(verdict: Verdict, side: Side, plan: Plan) -> Verdict:
+    """An uncertified verdict, or `unknown` where solvers are known to be wrong with small residuals.
+
+    That is where a side has no interior and resists facial reduction. A problem that is merely too large
+    for the auxiliary problem, or was spared it by the method, keeps its value with a warning.
+    """
+    if verdict.kind != "finite":
+        return verdict
+    problem = verdict.bench.problem
+    needed = (side, other_side(side)) if objective(problem, side).any() else (side,)
+    if all(verdict.is_strictly_feasible(each) or each in verdict.feasible for each in needed):
+        doubtful, doubt = False, verdict.doubt
+    else:
+        doubtful = plan.method in ("auto", "full") and (
+            plan.search.thorough or solver_seconds(problem) <= _SPARE
+        )
+        doubt = f"{verdict.doubt}, and without one a solver can miss the value by any amount"
+    if doubtful or not _keeps_value(verdict, side):
+        return replace(verdict, kind="unknown", bounds=(-math.inf, math.inf))
+    return replace(verdict, doubt=doubt)

@@ -21,7 +21,7 @@ class Verdict:
     value: float | None = None  # for `unknown`, what a solver claimed
     bounds: tuple[float, float] = (-math.inf, math.inf)
     solution: Solution | None = None
-    feasible: Floats | None = None  # a nearly optimal point of the side, feasible beyond doubt
+    feasible: dict[Side, Floats] = field(default_factory=dict)  # nearly optimal, and feasible beyond doubt
     interior: dict[Side, Floats] = field(default_factory=dict)
     own: Workbench | None = None  # `bench` before the other side was reduced
     proof: Workbench | None = None  # for `unbounded`, the chain that shows the other side infeasible

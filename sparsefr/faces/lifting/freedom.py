@@ -43,7 +43,7 @@ def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: flo
     if not free.shape[1]:
         return y
     # The change itself counts too, so that y stays small where W does not depend on it.
-    size = sp.diags_array(np.maximum(row_maxima(problem.A), np.finfo(float).tiny) / np.sqrt(scale))
+    size = sp.diags_array(row_maxima(problem.A) / np.sqrt(scale))
     system = product(free.T, sp.hstack([coupling, size], format="csr"))
     return y + free @ RowSpace(system).multipliers(np.concatenate([target, np.zeros(problem.rows)]))
 
