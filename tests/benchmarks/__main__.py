@@ -1,0 +1,38 @@
+"""Prints the table of docs/benchmarks.md: `python -m tests.benchmarks [AREA ...]`."""
+
+import compileall
+import sys
+
+from tests.benchmarks.harness import INSTANCES, ROOT, run
+
+AREAS = (
+    "main_job",
+    "peers",
+    "faces",
+    "answers",
+    "solver",
+    "sensors",
+    "sums_of_squares",
+    "scaling",
+    "chordal",
+)
+HOUR = 3600
+
+
+def main(areas):
+    if unknown := set(areas) - set(AREAS):
+        sys.exit(f"no area {unknown.pop()!r}: choose from {', '.join(AREAS)}")
+    if not INSTANCES.is_dir():
+        sys.exit(f"the public problems are not in {INSTANCES}; set SPARSEFR_INSTANCES")
+    compileall.compile_dir(ROOT / "sparsefr", quiet=1)  # as an installed package is
+    print("| check | target | measured | met |\n|---|---|---|---|", flush=True)
+    failed = False
+    for area in areas:
+        done = run(sys.executable, "-m", f"tests.benchmarks.{area}", timeout=HOUR)
+        print(done.stdout, end="", flush=True)
+        failed |= done.status != 0
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:] or AREAS))
