@@ -105,7 +105,7 @@ def _primal_plant(tree: _Tree, rows: int, propagation: bool, rng: np.random.Gene
     children = _dependent_cliques(tree) if propagation else np.zeros(0, np.int64)
     most = np.full(cliques, _MOST)
     most[tree.parent[children]] -= 1
-    counts = rng.integers(1, most + 1, cliques)
+    counts = np.asarray(rng.integers(1, most + 1))
     own, used = _own_vectors(tree, counts, size, rng)
     handed = np.zeros((len(children), size))
     handed[:, : tree.overlap] = _away_from_zero(rng, (len(children), tree.overlap))

@@ -14,6 +14,7 @@ from sparsefr.errors import InputError
 from sparsefr.frontends.dust import faint_constants, is_rounding
 from sparsefr.frontends.model import Model
 from sparsefr.frontends.sides import AsDual, AsPrimal, own_side
+from sparsefr.frontends.ties import Merged
 from sparsefr.model import Floats
 from sparsefr.solve import solve
 from sparsefr.solving.result import Result
@@ -42,15 +43,15 @@ def check_options(options: Mapping[str, Any]) -> None:
 def solve_model(model: Model, options: Mapping[str, Any]) -> Reply:
     """The options are those of `solve`, and `side` says which side the model becomes."""
     check_options(options)
-    options = {**options, "side": options.get("side") or own_side(model)}
     reply, faint = _reply(model, options), faint_constants(model)
-    if reply.status in ("infeasible", "unknown") and faint.any():
+    if faint.any() and (reply.status == "infeasible" or not reply.result.certified):
         mended = _reply(replace(model, h=np.where(faint, 0.0, model.h)), options)
-        if mended.variables is not None and is_rounding(model, faint, mended.variables):
+        is_better = mended.result.certified or reply.variables is None
+        if is_better and mended.variables is not None and is_rounding(model, faint, mended.variables):
             reply, largest = mended, np.abs(model.h[faint]).max()
             warn(
                 f"constants of at most {largest:.1e} were read as zero. They are within the rounding of "
-                "their constraints, and no solution was found with them as they stand."
+                "their constraints, and no solution could be certified with them as they stand."
             )
     if reply.minimum is not None and reply.result.value is not None and reply.result.status == "unattained":
         warn(_unattained(reply.result, abs(model.sign * reply.minimum - reply.result.value)))
@@ -63,7 +64,9 @@ def solve_model(model: Model, options: Mapping[str, Any]) -> Reply:
 
 
 def _reply(model: Model, options: Mapping[str, Any]) -> Reply:
-    form = AsPrimal(model) if options["side"] == "primal" else AsDual(model)
+    merged = Merged(model)
+    options = {**options, "side": options.get("side") or own_side(merged.model)}
+    form = AsPrimal(merged.model) if options["side"] == "primal" else AsDual(merged.model)
     result = solve(form.problem, **options)
     size = abs(result.value or 0.0)
     if result.status == "unattained" and "tolerance" not in options and size > 1:
@@ -73,14 +76,15 @@ def _reply(model: Model, options: Mapping[str, Any]) -> Reply:
             result = closer
     if result.status == "infeasible":
         ray = None if result.ray is None else form.multipliers(result.ray, is_ray=True)
-        return Reply("infeasible", result, ray)
+        return Reply("infeasible", result, merged.multipliers(ray, is_ray=True))
     if result.status == "unbounded":
         return Reply("unbounded", result)
-    variables = None if result.status == "unknown" else form.variables(result.solution)
+    variables = None if result.status == "unknown" else merged.variables(form.variables(result.solution))
     if variables is None:
         return Reply("unknown", result)
     minimum = float(model.q @ variables) + model.constant
-    return Reply("optimal", result, form.multipliers(result.solution), variables, minimum)
+    multipliers = merged.multipliers(form.multipliers(result.solution))
+    return Reply("optimal", result, multipliers, variables, minimum)
 
 
 def _unattained(result: Result, distance: float) -> str:

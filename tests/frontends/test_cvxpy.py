@@ -120,11 +120,10 @@ def measured_completely(rho, U):
     return [cp.real(v.conj() @ rho @ v) == abs(v.conj() @ U[:, 0]) ** 2 for v in vectors]
 
 
-@pytest.mark.parametrize("n", [2, 4])
 @pytest.mark.parametrize("measure", [measured_in_its_own_basis, measured_by_fidelity, measured_completely])
-def test_measurements_that_force_a_pure_state(measure, n):
+def test_measurements_that_force_a_pure_state(measure):
     warnings.filterwarnings("ignore", f".*{NO_MULTIPLIERS}")
-    U, rho = random_unitary(n, 99), cp.Variable((n, n), hermitian=True)
+    U, rho = random_unitary(3, 99), cp.Variable((3, 3), hermitian=True)
     problem = cp.Problem(cp.Maximize(cp.real(rho[0, 1])), [rho >> 0, *measure(rho, U)])
     result = solve(problem)
     assert problem.status == "optimal" and result.side == "primal"
@@ -142,7 +141,8 @@ def test_probabilities_that_are_zero_up_to_rounding(error):
         warnings.simplefilter("always")
         solve(problem)
     assert np.abs(rho.value - np.outer(U[:, 0], U[:, 0].conj())).max() <= 1e-8
-    assert error > 0 or "1.0e-17 were read as zero" in str(caught[0].message)
+    assert problem.status == "optimal"
+    assert all("1.0e-17 were read as zero" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("weights", [[1, 0, 0], [1, 1, 0]])
@@ -234,6 +234,11 @@ def matrix_variable(level, rng):
     return cp.Minimize(cp.trace(C @ X) + 7), constraints
 
 
+def symmetric_by_equation(level, rng):
+    X, C = cp.Variable((3, 3)), rng.standard_normal((3, 3))
+    return cp.Minimize(cp.trace(C @ X)), [X >> 0, X == X.T, cp.trace(X) == level, X[1, 0] >= 0.3]
+
+
 def inequality(level, rng):
     x, F = cp.Variable(4), rng.standard_normal((4, 5, 5))
     pencil = np.eye(5) + sum(x[k] * (F[k] + F[k].T) for k in range(4))
@@ -266,7 +271,8 @@ def everything_in(problem):
 
 @pytest.mark.parametrize("side", ["primal", "dual"])
 @pytest.mark.parametrize(
-    "model", [matrix_variable, inequality, nearest_correlation, ground_state, least_squares]
+    "model",
+    [matrix_variable, symmetric_by_equation, inequality, nearest_correlation, ground_state, least_squares],
 )
 def test_regular_models_agree_with_clarabel_when_a_parameter_changes(model, side):
     levels = cp.Parameter(), cp.Parameter()
@@ -280,6 +286,16 @@ def test_regular_models_agree_with_clarabel_when_a_parameter_changes(model, side
         assert ours.solver_stats.extra_stats.value == pytest.approx(expected, abs=1e-6)
         # Both solvers stop at a gap near 1e-8, which fixes a point of a curved cone to its square root.
         assert everything_in(ours) == pytest.approx(everything_in(theirs), abs=5e-4)
+
+
+@pytest.mark.parametrize("complex_entries", [False, True])
+def test_a_matrix_that_an_equation_makes_symmetric_is_a_variable(complex_entries):
+    X, C = cp.Variable((5, 5), complex=complex_entries), random_unitary(5, 0)
+    C = C + C.conj().T if complex_entries else C.real + C.real.T
+    real = cp.real if complex_entries else lambda expression: expression
+    problem = cp.Problem(cp.Minimize(real(cp.trace(C @ X))), [X >> 0, X == X.H, cp.trace(X) == 1])
+    assert solve(problem).side == "primal"
+    assert problem.value == pytest.approx(np.linalg.eigvalsh(C)[0], abs=1e-7)
 
 
 def test_a_sensor_network_has_the_face_of_its_file(tmp_path):

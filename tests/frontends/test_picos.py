@@ -65,8 +65,8 @@ def test_a_changed_problem_is_solved_again():
 
     problem.remove_constraint(1)
     problem += X[1, 1] == 0
-    with pytest.warns(UserWarning, match="no multipliers|not attained"):
-        problem.remove_constraint(2)
+    problem.remove_constraint(2)
+    with pytest.warns(UserWarning, match="no multipliers"):
         solution = problem.solve()
     assert problem.value == pytest.approx(5, abs=1e-8)
     assert all(constraint.dual is None for constraint in problem.constraints.values())
