@@ -21,7 +21,9 @@ from sparsefr.linalg.sparse import row_maxima, scaled, selector
 from sparsefr.model import Cones, Floats, PrimalCertificate, Problem, Sparse
 from sparsefr.tolerances.lifting import LEAST_WEIGHT
 
-_MOST_ROWS = 50_000  # beyond which the factorisations take seconds
+# Beyond these the factorisations take many seconds.
+_MOST_ROWS = 200_000
+_MOST_FILL = 10_000
 
 
 def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: float) -> Floats:
@@ -39,8 +41,10 @@ def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: flo
     target = np.concatenate([target, across @ slack.vector])
 
     restricted = restrict(problem, PrimalCertificate(y, face))
-    free = eliminate(restricted.A.T.tocsr(), noise=restricted.origin.noise).basis
-    if not free.shape[1]:
+    most_fill = np.inf if problem.rows <= _MOST_FILL else _MOST_FILL
+    echelon = eliminate(restricted.A.T.tocsr(), noise=restricted.origin.noise, most_fill=most_fill)
+    free = echelon.basis
+    if not free.shape[1] or len(echelon.pivot_rows) + len(echelon.dependent) < restricted.A.shape[1]:
         return y
     # The change itself counts too, so that y stays small where W does not depend on it.
     size = sp.diags_array(row_maxima(problem.A) / np.sqrt(scale))
