@@ -57,6 +57,11 @@ def fill_reducing_order(pattern: Sparse) -> Ints:
         return np.zeros(0, np.int64)
     edges = sp.csr_array(pattern != 0, dtype=np.float64)
     edges = edges + edges.T
+    # An index with very many neighbours comes last anyway, and would make SuperLU's ordering quadratic.
+    crowded = np.diff(edges.indptr) > 10 * order**0.5
+    if crowded.any():
+        rest = np.flatnonzero(~crowded)
+        return np.append(rest[fill_reducing_order(edges[rest][:, rest])], np.flatnonzero(crowded))
     dominant = _columnwise(sp.diags_array(edges.sum(axis=1) + 1.0) + edges)
     cholmod = _cholmod()
     if cholmod is None:
