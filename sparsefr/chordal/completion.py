@@ -17,6 +17,8 @@ from sparsefr.model import Floats, Ints
 from sparsefr.resources import memory_shortage
 from sparsefr.tolerances.chordal import COMPLETION_FLOOR, COMPLETION_GROWTH, COMPLETION_ROUNDING
 
+_SMALL = 1_000_000  # entries of a factor for which asking about the memory costs more than the work
+
 
 def complete(tree: CliqueTree, factors: Sequence[Floats]) -> Floats:
     """F with (F F')[clique, clique] = G G' for each clique's factor G, up to their disagreement on overlaps.
@@ -105,6 +107,6 @@ def _by_elimination(tree: CliqueTree, blocks: list[Floats]) -> Floats:
 
 
 def _empty_factor(order: int, rank: int) -> Floats:
-    if shortage := memory_shortage(24.0 * order * rank):
+    if order * rank > _SMALL and (shortage := memory_shortage(24.0 * order * rank)):
         raise SparseFRError(f"a factor of order {order} and rank {rank} {shortage}")
     return np.zeros((order, rank))

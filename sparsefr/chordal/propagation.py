@@ -43,12 +43,6 @@ class CliqueFaces:
     def rank(self) -> int:
         return int(self.clique_ranks.sum() - self.separator_ranks.sum())
 
-    def bases(self, k: int) -> tuple[Floats, Floats]:
-        """Orthonormal columns that span the face of clique k, and its null vectors."""
-        rows = self.rows.get(k, np.zeros((0, self.tree.sizes[k])))
-        rotation = np.linalg.qr(rows.T, mode="complete")[0]
-        return rotation[:, len(rows) :], rotation[:, : len(rows)]
-
 
 def propagate(
     tree: CliqueTree, vectors: Mapping[int, Floats], error: float = NULL_VECTOR_ERROR

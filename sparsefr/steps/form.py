@@ -17,7 +17,8 @@ _WORTHWHILE = 0.8  # estimates are rough, so cliques must promise to bring the t
 _QUICK_PLACES = 200_000  # a pattern of this size is decomposed within the grace
 _GRACE = 1.0  # seconds past the deadline, so that a search that used all the time still gets its form
 _INSTANT = 0.1  # a solve of fewer seconds is not worth changing the problem's shape for
-_DENSE_WEIGHTS = (1.0, 4.0, 16.0, 64.0)
+_DENSE_WEIGHTS = (1.0, 4.0, 16.0, 64.0)  # of the dense solver's time, each tried when the last overshoots
+_CAUTION = 0.7  # the share of the dense solver's savings on blocks that may be spent on ties
 _BYTES_PER_TIE = 300
 
 
@@ -50,6 +51,8 @@ def _cheapest_cuts(problem: Problem, deadline: Deadline) -> Cuts | None:
 
 def _cuts_that_pay(problem: Problem, deadline: Deadline) -> Cuts | None:
     """Cuts that lower the product of the two solvers' times. The dense one counts more if it would lose."""
+    if cost.dense_block_seconds(np.array(max(problem.cones.psd))) < _dense_tie_seconds(problem.rows):
+        return None
     before = cost.solver_seconds(problem)
     if before < _INSTANT or not (cuts := _uncut(problem, _DENSE)):
         return None
@@ -65,7 +68,9 @@ def _cuts_that_pay(problem: Problem, deadline: Deadline) -> Cuts | None:
         return None
     # The sizes of single blocks do not show rows that couple them.
     converted = Decomposition.along(problem, cuts.merged()).apply(problem)
-    return cuts if cost.solver_seconds(converted) <= _WORTHWHILE * before else None
+    faster = cost.solver_seconds(converted) <= _WORTHWHILE * before
+    no_slower = cost.estimate(converted, "csdp").seconds <= cost.estimate(problem, "csdp").seconds
+    return cuts if faster and no_slower else None
 
 
 def _uncut(problem: Problem, dense: float) -> Cuts | None:
@@ -83,8 +88,8 @@ def _joint_prices(problem: Problem, cuts: Cuts, weight: float) -> Prices:
     sparse, dense = _seconds(problem, cuts)
     rows, share = problem.rows + cuts.tie_count, weight * sparse / dense
     return Prices(
-        lambda blocks: _sparse_seconds(blocks) + share * _dense_block(blocks.order),
-        share * (_dense_schur(rows + 1) - _dense_schur(rows)),
+        lambda blocks: _sparse_seconds(blocks) + share * _dense_seconds(blocks),
+        share * _dense_tie_seconds(rows),
     )
 
 
@@ -92,17 +97,17 @@ def _seconds(problem: Problem, cuts: Cuts) -> tuple[float, float]:
     """What the blocks cost a solver with a sparse Schur complement, and one with a dense one."""
     blocks = cuts.blocks()
     blocks = blocks.at(np.flatnonzero(blocks.order > 1))
-    dense = _dense_block(blocks.order).sum() + _dense_schur(problem.rows + cuts.tie_count)
+    dense = _dense_seconds(blocks).sum() + cost.dense_schur_seconds(problem.rows + cuts.tie_count)
     return float(_sparse_seconds(blocks).sum()), float(dense)
 
 
 def _sparse_seconds(blocks: Blocks) -> Floats:
-    return cost.block_seconds(blocks.order, blocks.rows)
+    return cost.block_seconds(*blocks)
 
 
-def _dense_block(order: Floats) -> Floats:
-    return cost.block_seconds(order, 0 * order)
+def _dense_seconds(blocks: Blocks) -> Floats:
+    return _CAUTION * cost.dense_block_seconds(blocks.order)
 
 
-def _dense_schur(rows: float) -> float:
-    return 2e-10 * rows**3
+def _dense_tie_seconds(rows: float) -> float:
+    return cost.dense_schur_seconds(rows + 1) - cost.dense_schur_seconds(rows)

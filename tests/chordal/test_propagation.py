@@ -34,10 +34,10 @@ def test_clique_faces_are_those_of_the_dense_face(seed):
     assert faces.rank == V.shape[1] == tree.order - faces.N.shape[0] == tree.order - rank(faces.N.toarray())
     assert np.abs(faces.N @ V).max(initial=0) < 1e-10
     for k in range(len(tree)):
-        face, null = faces.bases(k)
-        assert face.shape[1] == faces.clique_ranks[k] == rank(V[tree.clique(k)])
+        null = faces.rows.get(k, np.zeros((0, tree.sizes[k])))
+        assert tree.sizes[k] - rank(null) == faces.clique_ranks[k] == rank(V[tree.clique(k)])
         assert faces.separator_ranks[k] == rank(V[tree.separator(k)])
-        assert np.abs(null.T @ V[tree.clique(k)]).max(initial=0) < 1e-10
+        assert np.abs(null @ V[tree.clique(k)]).max(initial=0) < 1e-10
 
 
 def test_a_face_shrinks_only_because_of_its_neighbour():
@@ -45,9 +45,9 @@ def test_a_face_shrinks_only_because_of_its_neighbour():
     for source, target in ((left, right), (right, left)):
         vectors = np.array([[1.0, 1.0], [2.0, 1.0], [3.0, 4.0]])[:: 1 if source == left else -1]
         faces = propagate(tree, {source: vectors})
-        _, null = faces.bases(target)
+        (null,) = faces.rows[target]
         expected = np.array([1.0, -1.0, 0.0] if target == right else [0.0, 1.0, -1.0]) / np.sqrt(2)
-        assert abs(null.T @ expected) == pytest.approx([1.0])
+        assert abs(null @ expected) == pytest.approx(np.linalg.norm(null))
 
 
 def test_vectors_that_nearly_agree_are_reported_and_count_once():

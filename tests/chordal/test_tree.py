@@ -75,3 +75,9 @@ def test_a_long_band_has_one_clique_for_each_window():
     j = np.concatenate([np.arange(1, order), np.arange(2, order)])
     windows = clique_tree(order, i, j).members.reshape(-1, 3)
     assert np.array_equal(windows[np.argsort(windows[:, 0])], np.arange(order - 2)[:, None] + np.arange(3))
+
+
+def test_an_index_with_very_many_neighbours_joins_every_clique():
+    tree = tree_of(shuffled(nx.wheel_graph(400), 0))
+    assert set(tree.sizes.tolist()) == {4}
+    assert np.bincount(tree.members).max() == len(tree) == 397

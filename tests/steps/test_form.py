@@ -168,3 +168,10 @@ def test_an_altered_tree_fails_its_check(change, cause):
     assert step.check(problem) == 0
     with pytest.raises(VerificationError, match=cause):
         dataclasses.replace(step, **{name: np.array(value) for name, value in change.items()}).check(problem)
+
+
+def test_a_problem_with_no_rows_is_decomposed():
+    problem = one_block([], [], nx.laplacian_matrix(nx.path_graph(60)).toarray() + np.eye(60))
+    (step,) = plan_form(problem, "cliques", Deadline())
+    assert len(step.apply(problem).cones.psd) > 1
+    assert stacked(solved(problem, step)) == pytest.approx(0, abs=1e-6)
