@@ -105,7 +105,7 @@ def _primal_plant(tree: _Tree, rows: int, propagation: bool, rng: np.random.Gene
     children = _dependent_cliques(tree) if propagation else np.zeros(0, np.int64)
     most = np.full(cliques, _MOST)
     most[tree.parent[children]] -= 1
-    counts = np.asarray(rng.integers(1, most + 1))
+    counts = rng.integers(1, most + 1)
     own, used = _own_vectors(tree, counts, size, rng)
     handed = np.zeros((len(children), size))
     handed[:, : tree.overlap] = _away_from_zero(rng, (len(children), tree.overlap))
@@ -145,7 +145,7 @@ def _dual_plant(tree: _Tree, rows: int, propagation: bool, rng: np.random.Genera
     """Rows orthogonal to the certificate, one of which leads from the optimal S into the face's interior."""
     cliques, size = tree.members.shape
     # Away from the separators, for there alone is a null vector of one summand a null vector of S.
-    own, used = _own_vectors(tree, rng.integers(1, _MOST + 1, cliques), tree.private, rng)
+    own, used = _own_vectors(tree, rng.integers(1, np.full(cliques, _MOST + 1)), tree.private, rng)
     spanning = _away_from_zero(rng, (int(propagation), tree.order))
     local = np.concatenate([own, spanning[:, tree.members].swapaxes(0, 1)], axis=1)
     optimum = _away_from_zero(rng, tree.order)
