@@ -58,6 +58,12 @@ def test_rows_with_two_slacks_bind_nothing():
     assert found(Problem(A, [1e9, 0], None, Cones(nonneg=2, psd=[2])), "primal") is None
 
 
+def test_a_diagonal_entry_in_no_row_outweighs_its_row():
+    rows = [unit(3, 0, 1), unit(3, 0, 1) + unit(3, 0, 2), unit(3, 1, 1), unit(3, 2, 2)]
+    assert found(one_block(rows, [1e4, 1, 1, 1]), "primal")
+    assert found(one_block(rows, [1e4, 1, 0, 1]), "primal") is None
+
+
 def test_theta_of_a_long_cycle_needs_a_completion_through_the_hub():
     # X_ii = 1 and (e_i + e_j + e_n)' X (e_i + e_j + e_n) = 1 on the edges: zeros outside the pattern fail.
     n = 700

@@ -5,7 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
+import scipy.sparse as sp
 
+from sparsefr.faces.restrict import restrict
 from sparsefr.finders import rows
 from sparsefr.finders.interior.affine import GaveUp, Points, Slacks
 from sparsefr.finders.interior.margins import ConeGauge
@@ -13,7 +15,7 @@ from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.finders.sieve.definite import dual_support, shows_dual_interior
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
-from sparsefr.model import Problem, Side, on_same_pattern
+from sparsefr.model import Cascade, Problem, Side, on_same_pattern
 from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import LEAST_MARGIN, MARGIN_OVER_ERROR
@@ -32,13 +34,25 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
     if search.regularize:  # how near the problem is to degeneracy is then the question, in its own scaling
         return Finding()
     if side == "primal":
-        problem = _without_elastic_rows(problem)
+        problem = _without_elastic_rows(_without_unbounded_indices(problem))
     large = problem.A.nnz > rows.MANY_NONZEROS
     by_signs = side == "dual" and shows_dual_interior(problem, dual_support(problem, search.deadline))
     if not (by_signs and large):
         with suppress(GaveUp, MemoryError, np.linalg.LinAlgError):
             return Finding(interior=_obvious_point(problem, side, not large, search.deadline))
     return Finding(interior=Interior(0.0) if by_signs else None)
+
+
+def _without_unbounded_indices(problem: Problem) -> Problem:
+    """An index whose diagonal entry is in no row can outweigh the rest of its row, which is then free."""
+    unbounded = np.bincount(problem.A.indices, minlength=len(problem.c))[problem.diagonal] == 0
+    if not unbounded.any():
+        return problem
+    # A dual restriction frees x in just that way; c plays no part in the primal's feasibility.
+    x = np.zeros((1, len(problem.c)))
+    x[0, problem.diagonal[unbounded]] = 1.0
+    cascade = Cascade("dual", sp.csr_array(x), np.full(problem.cones.nonneg, -1), np.where(unbounded, 0, -1))
+    return restrict(problem, cascade)
 
 
 def _without_elastic_rows(problem: Problem) -> Problem:

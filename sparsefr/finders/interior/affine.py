@@ -16,7 +16,7 @@ from sparsefr.tolerances.exact import EPSILON, RESIDUAL
 
 _MOST_DIRECT = 600  # rows; the fill of a larger factorisation cannot be foreseen
 _MOST_ITERATIONS = 400
-_WORK = 3e7  # nonzeros times iterations, for one solve
+_WORK = 2e7  # the entries of the matrix and the vectors times iterations, for one solve
 _MOST_FILL = 1000
 
 
@@ -103,7 +103,7 @@ class _IterativeSpan:
         lengths = np.sqrt(sparse.scaled(M, rows=self.scale).power(2).sum(axis=1))
         self.scale /= np.where(lengths > 0, lengths, 1.0)
         self.M = sparse.scaled(M, rows=self.scale)
-        self.iterations = int(np.clip(_WORK / (M.nnz + 1), 3, _MOST_ITERATIONS))
+        self.iterations = int(np.clip(_WORK / (M.nnz + 2 * sum(M.shape)), 3, _MOST_ITERATIONS))
 
     def least_norm(self, rhs: Floats) -> Floats:
         return self._solve(self.M, self.scale * rhs)

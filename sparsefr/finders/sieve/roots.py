@@ -14,7 +14,7 @@ from sparsefr.linalg.components import component_groups, dense_batch
 from sparsefr.model import Floats, Ints, Mask, Side, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import CANCELLATION
-from sparsefr.tolerances.exact import EPSILON, LEAST_PIVOT
+from sparsefr.tolerances.exact import EPSILON, LEAST_PIVOT, ROUNDING
 
 _MOST_ENTRIES = 4e6  # of a component's dense form, unless the component is mostly filled anyway
 _MOST_WORK = 4e9  # order squared times rank
@@ -73,4 +73,8 @@ def _pivoted_cholesky(batch: Floats, tolerance: float, deadline: Deadline) -> tu
 def null_basis(Z: Sparse, N: Sparse, side: Side, error: float) -> tuple[Sparse, Ints, float]:
     """V, `kept` and the face's error for the null space of Z, whose range N's rows span to this error."""
     V, kept = face_basis(N, side, error)
+    # Whole numbers do not come out of an elimination by chance, even if the data are a rounding off them.
+    whole = np.round(V.data)
+    if error <= CANCELLATION and np.all(np.abs(V.data - whole) <= ROUNDING * np.abs(whole)):
+        return sparse.with_data(V, whole), kept, 0.0
     return V, kept, max(error, EPSILON) if np.any((Z @ V).data) else 0.0

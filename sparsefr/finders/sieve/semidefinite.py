@@ -43,9 +43,16 @@ def semidefinite_rows(problem: Problem, candidates: Mask, deadline: Deadline) ->
     tries = [*refuting[:_MOST_SINGLE_TRIES, None], *together, *exposing[:_MOST_SINGLE_TRIES, None]]
     for chosen in tries:
         certificate = _certificate(problem, found, chosen)
-        if certificate and (chosen is tries[-1] or exposure.holds(problem, certificate)):
+        # Rows that share no index cannot spoil each other, and a second check may cost more than the rest.
+        sure = chosen is tries[-1] or (chosen is exposing and _apart(found, chosen))
+        if certificate and (sure or exposure.holds(problem, certificate)):
             return Finding((certificate,))
     return Finding(undecided=(f"row {found.numbers[0] + 1} looks semidefinite, but its rank is in doubt",))
+
+
+def _apart(found: _Rows, chosen: Ints) -> bool:
+    """Whether no column of A has entries in two of these rows."""
+    return bool(np.bincount(found.A[chosen].indices).max(initial=0) <= 1)
 
 
 def _semidefinite(problem: Problem, negated: Ints, numbers: Ints, deadline: Deadline) -> _Rows | None:
