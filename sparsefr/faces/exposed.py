@@ -88,7 +88,7 @@ def _require_rank(N: Sparse, face: Face, scale: Floats, tilt: float) -> None:
     if scale[dropped].all():
         scaled = sparse.scaled(sp.csr_array(N[:, dropped]), columns=1 / scale[dropped])
         least = Ridge(scaled, determined.NULL_RIDGE).least_singular_value(determined.VANISHED)
-    if not least > core.DEFINITE_OVER_ERROR * tilt:
+    if not least > determined.RANK_OVER_ERROR * tilt:
         raise VerificationError("the null vectors do not clearly span all that the face leaves out")
 
 

@@ -15,10 +15,11 @@ ZERO = 5e-13
 # Inexact faces move eigenvalues by up to this many times the problem's noise.
 ZERO_OVER_NOISE = 4.0
 
-# A block is used when its least nonzero eigenvalue exceeds this many times the level of zero, or its
-# square root if that is less. Its null vectors are tilted by the rounding error over the square root of
-# that eigenvalue.
+# A block is used when its least nonzero eigenvalue exceeds this many times the level of zero. Its null
+# vectors are tilted by the error of the data over the square root of that eigenvalue. Regularising lifts
+# the level so far that, beyond THIN, a smaller ratio must do.
 GAP_OVER_ZERO = 1e3
+LEAST_GAP_OVER_ZERO = 10.0
 
 # Among many triangles some are flat by chance, but then far more are nearly flat. So a rank is believed
 # only if more blocks have a zero as their next eigenvalue than one below THIN.
@@ -40,6 +41,9 @@ WEIGHT_RANGE = 30.0
 # to 1e-7, which protein backbones need. The second leaves noise of up to 1e-8 in dependent rows alone.
 NULL_RIDGE = 1e-14
 ROW_RIDGE = 1e-12
+
+# A singular value of N counts when it is this many times N's largest error. Errors alone give a fifth.
+RANK_OVER_ERROR = 30.0
 
 # A vector has left a null space when refinement has shrunk it by this factor. Of a true null vector,
 # a random start holds 1 / sqrt(order) or so.
@@ -77,3 +81,10 @@ BASIS_SHARE = 0.1
 
 # The rounding error of a short sum, relative to its terms.
 ROUNDING = 2e-15
+
+# On the face, an eigenvalue of the slack below this share of the objective is zero: a solver's accuracy,
+# with some room.
+COMPLEMENTARY = 1e-6
+
+# A lifted slack may miss the cone by this share of the objective, half of what `recover` accepts.
+LIFTED = 5e-7

@@ -207,7 +207,7 @@ def test_slight_noise_is_reported_and_not_cut(noise):
 
 def test_regularize_accepts_noise():
     network = families.random_network(200, 0.22, noise=1e-9)
-    V, _ = face(network.problem, regularize=1e-6)
+    V, _ = face(network.problem, regularize=1e-8)
     assert V.shape[1] == 2
     assert distance(V, np.vstack([np.eye(2), network.positions[9:]])) < 1e-7
 

@@ -36,7 +36,9 @@ class _Sampler:
         self.touched = np.flatnonzero(lengths)
         self.scale = 1 / lengths[self.touched, None]
         scaled = sparse.scaled(vectors.N[:, self.touched], columns=self.scale[:, 0])
-        self.ridge = Ridge(scaled, determined.NULL_RIDGE)
+        # Errors in N lift its zero singular values, which must still count as zero.
+        doubt = np.median(column_lengths(vectors.doubt)[self.touched] * self.scale[:, 0])
+        self.ridge = Ridge(scaled, max(determined.NULL_RIDGE, (determined.RANK_OVER_ERROR * doubt) ** 2))
 
     def sample(self, count: int) -> Floats:
         return self._spread(self.ridge.nearest(self.rng.standard_normal((len(self.touched), count))))

@@ -50,7 +50,8 @@ class Blocks:
     @property
     def clear(self) -> float:
         """The level above which an eigenvalue is clearly not zero."""
-        return min(determined.GAP_OVER_ZERO * self.zero, self.zero**0.5)
+        least = max(determined.THIN, determined.LEAST_GAP_OVER_ZERO * self.zero)
+        return min(determined.GAP_OVER_ZERO * self.zero, least)
 
     @cached_property
     def nullity(self) -> Ints:
