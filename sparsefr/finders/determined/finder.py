@@ -73,7 +73,7 @@ def _conclude(
             " slightly infeasible (regularize treats such an eigenvalue as zero)",
         )
     chosen = believed(batches, problem.cones.block_of)
-    if not any(mask.any() for mask in chosen):
+    if search.deadline.passed or not any(mask.any() for mask in chosen):
         return Finding(undecided=doubts)
     finding = _expose(equations, batches, chosen, search, rng)
     return replace(finding, undecided=doubts + finding.undecided)
