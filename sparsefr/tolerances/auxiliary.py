@@ -15,6 +15,10 @@ ROUGH_ACCURACY = 1e-7
 # Rows are dependent where a singular value is below this many times the error of the data.
 DEPENDENT_OVER_ERROR = 200.0
 
+# Where singular values decay with no gap, those that were dropped may be real. Past this error of the
+# rest, no point is trusted to be interior.
+MOST_ERROR_BESIDE_DEPENDENCE = 1e-6
+
 # Normal equations, which serve for large sparse rows, resolve no worse a condition number.
 MOST_SPARSE_CONDITION = 1e6
 
@@ -52,8 +56,15 @@ EIGENVALUE_OVER_RESIDUAL = 1e6
 # Gauss-Newton is damped by at least this, so that rounding errors do not move it along flat directions.
 LEAST_DAMPING = 1e-9
 
-# The tilt that is given to a face to see whether the equations bring it back.
-PROBE = 1e-5
+# The push that is given to a staircase to see whether the equations bring its faces back. LSMR cannot
+# gain as many digits as QR, and gets a smaller one. Directions flatter than the damping keep their share.
+PROBE = 1e-2
+ITERATIVE_PROBE = 1e-4
+PROBE_DAMPING = 1e-12
+
+# A larger response means only that a face is loose. The certificate's own second-order terms hold it to
+# about this.
+MOST_TILT = 1e-5
 
 # Rounding errors are not spread at random, so a face's response to random ones is taken this many times.
 TILT_SAFETY = 4.0
@@ -87,7 +98,14 @@ MOST_ROUNDING = 1e-4
 # The error assumed in a null basis from sparse elimination, when its entries are read as fractions.
 ELIMINATION_ERROR = 1e-11
 
-# Entries of a basis or a certificate within this many times their error of zero are zero. A certificate
-# is checked to twelve digits, so no larger error than the second counts for it.
+# Entries of a face within the first of these many times its error are set to zero if the certificate
+# allows it, and otherwise those within the second.
+DOUBTFUL_OVER_ERROR = 100.0
 NOISE_OVER_ERROR = 4.0
-MOST_CLEANING = 2e-15
+
+# Where a doubtful entry has to stay, the face's error is stated as this many times the entry, so that
+# restriction takes its products for zeros too.
+ERROR_OVER_DOUBTFUL = 30.0
+
+# A certificate is checked to twelve digits, so no larger entry of it is taken for noise.
+MOST_CLEANING = 1e-14

@@ -12,6 +12,7 @@ from sparsefr.chordal.tree import CliqueTree
 from sparsefr.finders.auxiliary.handover import hand_over
 from sparsefr.finders.auxiliary.local import LocalSystems
 from sparsefr.finders.auxiliary.piece import Answer, Piece
+from sparsefr.finders.auxiliary.position import Position
 from sparsefr.finders.auxiliary.prepare import tree_of, without_objective
 from sparsefr.finders.auxiliary.tasks import examine_all
 from sparsefr.finders.search import Finding, Search
@@ -39,7 +40,9 @@ def find_in_cliques(problem: Problem, side: Side, search: Search) -> Finding:
         if not sets.nnz or search.deadline.passed:
             continue
         pieces = systems.suspicious_pieces(sets, most_work, search.deadline)
-        finding, _ = hand_over(problem, side, scaling, _answers(pieces, side, own, search), search)
+        finding, _ = hand_over(
+            Position.start(problem, side, scaling), _answers(pieces, side, own, search), search
+        )
         if finding.proposals:
             return replace(finding, undecided=())
     return Finding()

@@ -10,31 +10,28 @@ import scipy.sparse as sp
 from sparsefr.faces import lorentz
 from sparsefr.faces.basis import complement
 from sparsefr.faces.congruence import congruence, with_objective
+from sparsefr.finders.auxiliary.position import Certificate, ray_columns
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.rational import exact_product, integer_columns, last_bits
-from sparsefr.model import DualCertificate, Face, Floats, PrimalCertificate, Problem, Sparse
+from sparsefr.model import Cones, DualCertificate, Face, Floats, PrimalCertificate, Problem, Sparse
 from sparsefr.tolerances import auxiliary as tolerances
 
-_MOST_BITS = 32  # in a row of data, for its products with small integers to be exact
+_MOST_BITS = 32  # in an entry of the data, for its products with small integers to be exact
 _MOST_ENTRIES = 3e6  # in the equations of a certificate
 _GRIDS = (2**3, 2**8, 2**14)  # the largest free coordinate of a rounded certificate, coarsest first
 
 
-def made_exact(
-    problem: Problem, certificate: PrimalCertificate | DualCertificate, infeasible: bool
-) -> list[PrimalCertificate | DualCertificate]:
+def made_exact(problem: Problem, certificate: Certificate, infeasible: bool) -> list[Certificate]:
     """Integer certificates near this one, whose equations hold exactly on a rational face near its own.
 
     The certificate must have a face, even where it proves infeasibility. Definiteness is not checked.
     """
-    face = certificate.face
-    assert face is not None
-    if np.any(face.lorentz == 1):
+    assert certificate.face is not None
+    error = min(tolerances.ROUNDING_OVER_ERROR * certificate.face.error, tolerances.MOST_ROUNDING)
+    face = _with_integer_rays(problem.cones, certificate.face, error)
+    if face is None:
         return []
-    error = min(
-        tolerances.ROUNDING_OVER_ERROR * max(face.error, tolerances.ROUNDING), tolerances.MOST_ROUNDING
-    )
     if isinstance(certificate, PrimalCertificate):
         return _primal(problem, certificate.y, face, error, infeasible)
     return _dual(problem, certificate, face, error, infeasible)
@@ -45,79 +42,110 @@ def has_few_bits(A: Sparse) -> bool:
     return bool(np.all(np.abs(A.data) < 2.0**_MOST_BITS * last_bits(A.data)))
 
 
-def _primal(
-    problem: Problem, y: Floats, face: Face, error: float, infeasible: bool
-) -> list[PrimalCertificate | DualCertificate]:
-    V = integer_columns(face.V, error, tolerances.MOST_DENOMINATOR)
-    used = np.flatnonzero(y)
+def _with_integer_rays(cones: Cones, face: Face, error: float) -> Face | None:
+    columns = ray_columns(cones, face)
+    columns = sparse.scaled(columns, columns=1 / sparse.column_maxima(columns))
+    integers = integer_columns(columns, error, tolerances.MOST_DENOMINATOR)
+    if integers is None:
+        return None
+    rays = integers @ np.ones(integers.shape[1])
+    off_boundary = lorentz.sums(cones, rays * lorentz.reflected(cones, rays)).any()
+    return None if off_boundary else replace(face, rays=rays)
+
+
+def _generators(cones: Cones, face: Face) -> Sparse:
+    """Columns that span the conic vector parts which are orthogonal to the face."""
+    gone = np.concatenate(
+        [np.zeros(cones.free, bool), ~face.nonneg, face.lorentz[lorentz.cone_of(cones)] == 0]
+    )
+    mirrors = ray_columns(cones, replace(face, rays=lorentz.reflected(cones, face.rays)))
+    mirrors = sp.vstack([sp.csr_array((cones.lorentz_start, mirrors.shape[1])), mirrors], format="csr")
+    mirrors.eliminate_zeros()
+    return sp.hstack([sparse.selector(np.flatnonzero(gone), len(gone)), mirrors], format="csr")
+
+
+def _weights(generators: Sparse, vector: Floats) -> Floats:
+    return (generators.T @ vector) / generators.power(2).sum(axis=0)
+
+
+def _primal(problem: Problem, y: Floats, face: Face, error: float, infeasible: bool) -> list[Certificate]:
+    """The unknowns are y on its support, and the weights of the generators in A'y's vector part."""
+    V, used = integer_columns(face.V, error, tolerances.MOST_DENOMINATOR), np.flatnonzero(y)
     A, size = problem.A[used], problem.cones.vector_size
-    if V is None or np.diff(V.indptr)[problem.i[A.indices[A.indices >= size] - size]].sum() > _MOST_ENTRIES:
+    on_face = None if V is None else _products(problem, A[:, size:], V)
+    if on_face is None:
         return []
-    # Row (r, p) of `stacked` is row p of the matrix A_r, so its product with V holds all the A_r V.
-    entries, order = A[:, size:].tocoo(), V.shape[0]
+    generators, gain = (
+        _generators(problem.cones, face),
+        sp.csr_array(problem.b[used][None] * (not infeasible)),
+    )
+    equations = sp.block_array([[on_face, None], [gain, None], [A[:, :size].T, -generators]], format="csr")
+    near = np.append(y[used], _weights(generators, y[used] @ A[:, :size]))
+    spread, exact = sparse.selector(used, problem.rows), None if infeasible else replace(face, V=V, error=0.0)
+    return [
+        PrimalCertificate(spread @ found[: len(used)], exact) for found in _integer_solutions(equations, near)
+    ]
+
+
+def _products(problem: Problem, matrices: Sparse, V: Sparse) -> Sparse | None:
+    """Column r holds the entries of (matrix r) V. None if they are too many, or could be rounded."""
+    entries, order = matrices.tocoo(), V.shape[0]
     i, j = problem.i[entries.col], problem.j[entries.col]
+    if np.diff(V.indptr)[i].sum() > _MOST_ENTRIES:
+        return None
     off, first = i != j, entries.row.astype(np.int64) * order
     lines, line = np.unique(np.append(first + i, (first + j)[off]), return_inverse=True)
     values = np.append(entries.data, entries.data[off])
     product = exact_product(sp.csr_array((values, (line, np.append(j, i[off]))), (len(lines), order)), V)
     if product is None:
-        return []
+        return None
     row, index = np.divmod(lines[sparse.entry_rows(product)], order)
     places, place = np.unique(index * V.shape[1] + product.indices, return_inverse=True)
-    equations = [
-        sp.csr_array((product.data, (place, row)), shape=(len(places), len(used))),
-        A[:, np.flatnonzero(~_exposed_variables(problem, face))].T,
-        sp.csr_array(problem.b[used][None] * (not infeasible)),
-    ]
-    spread, exact = sparse.selector(used, problem.rows), None if infeasible else replace(face, V=V, error=0.0)
-    solutions = _integer_solutions(sp.vstack(equations, format="csr"), y[used])
-    return [PrimalCertificate(spread @ solution, exact) for solution in solutions]
+    return sp.csr_array((product.data, (place, row)), shape=(len(places), matrices.shape[0]))
 
 
 def _dual(
     problem: Problem, certificate: DualCertificate, face: Face, error: float, infeasible: bool
-) -> list[PrimalCertificate | DualCertificate]:
-    """x has the PSD part U Z U', where the columns of U span what the face leaves out."""
+) -> list[Certificate]:
+    """The unknowns are the generators' weights and Z, where x has the PSD part U Z U' and V'U = 0."""
     U = integer_columns(complement(face), error, tolerances.MOST_DENOMINATOR)
-    cones, dropped = problem.cones, face.dropped
     if U is None:
         return []
-    data, size = with_objective(problem)[: problem.rows + (not infeasible)], cones.vector_size
-    variables = _exposed_variables(problem, face)
-    variables[: cones.free] = True
-    variables = np.flatnonzero(variables)
+    cones, dropped, size = problem.cones, face.dropped, problem.cones.vector_size
+    data = with_objective(problem)[: problem.rows + (not infeasible)]
+    generators = sp.hstack([sparse.selector(np.arange(cones.free), size), _generators(cones, face)], "csr")
     matrices, i, j = congruence(problem, data[:, size:], U, 0.0)
     if matrices.nnz > _MOST_ENTRIES:
         return []
     pivots = U[dropped].diagonal()
     Z = sparse.scaled(certificate.matrix[dropped][:, dropped], 1 / pivots, 1 / pivots)
-    near = np.concatenate([certificate.vector[variables], np.ravel(Z[i, j]) if len(i) else []])
-    equations = sp.hstack([data[:, variables], sparse.scaled(matrices, columns=2.0 - (i == j))], format="csr")
-
-    kept = sparse.selector(face.kept, U.shape[0])
-    V = kept - sparse.selector(dropped, U.shape[0]) @ sparse.with_data(
-        below := sp.csr_array(U[face.kept].T), below.data / pivots[sparse.entry_rows(below)]
+    near = np.append(_weights(generators, certificate.vector), Z[i, j] if len(i) else [])
+    equations = sp.hstack(
+        [data[:, :size] @ generators, sparse.scaled(matrices, columns=2.0 - (i == j))], "csr"
     )
-    # V is the identity on the kept indices, so a third in it cannot be stored exactly.
-    exact = replace(face, V=V, error=0.0 if np.all(last_bits(pivots) == pivots) else tolerances.ROUNDING)
-    found: list[PrimalCertificate | DualCertificate] = []
+    exact = None if infeasible else _dual_face(cones, face, U)
+    found: list[Certificate] = []
     for solution in _integer_solutions(equations, near):
-        vector, upper = np.split(solution, [len(variables)])
+        weights, upper = np.split(solution, [generators.shape[1]])
         half = sp.csr_array((upper * np.where(i == j, 0.5, 1.0), (i, j)), shape=Z.shape)
-        X, vector = sp.csr_array(U @ (half + half.T) @ U.T), sparse.selector(variables, size) @ vector
-        x = problem.weights * np.concatenate([vector, problem.on_pattern(X)])
-        if _annihilates(data, x):
-            found.append(DualCertificate(vector, X, None if infeasible else exact))
+        vector, X = generators @ weights, sp.csr_array(U @ (half + half.T) @ U.T)
+        if _annihilates(data, problem.weights * np.concatenate([vector, problem.on_pattern(X)])):
+            found.append(DualCertificate(vector, X, exact))
     return found
 
 
-def _exposed_variables(problem: Problem, face: Face) -> Floats:
-    whole = face.lorentz[lorentz.cone_of(problem.cones)] == 2
-    return np.concatenate([np.zeros(problem.cones.free, bool), ~face.nonneg, ~whole])
+def _dual_face(cones: Cones, face: Face, U: Sparse) -> Face:
+    """The face orthogonal to U. It divides by pivots, so it is exact only if they are powers of two."""
+    order, pivots, below = U.shape[0], U[face.dropped].diagonal(), sp.csr_array(U[face.kept].T)
+    below = sparse.with_data(below, below.data / pivots[sparse.entry_rows(below)])
+    V = sparse.selector(face.kept, order) - sparse.selector(face.dropped, order) @ below
+    pivots = np.append(pivots, sparse.column_maxima(ray_columns(cones, face)))
+    return replace(face, V=V, error=0.0 if np.all(last_bits(pivots) == pivots) else tolerances.ROUNDING)
 
 
 def _integer_solutions(equations: Sparse, near: Floats) -> list[Floats]:
     """Exact integer solutions of homogeneous equations, ever closer in direction to an approximate one."""
+    equations = sparse.only(equations, equations.data != 0)
     echelon = eliminate(equations)
     basis = integer_columns(echelon.basis, tolerances.ELIMINATION_ERROR, tolerances.MOST_DENOMINATOR)
     if basis is None or not basis.shape[1]:

@@ -15,6 +15,7 @@ from sparsefr.faces import lorentz
 from sparsefr.faces.congruence import with_objective
 from sparsefr.finders.auxiliary.handover import hand_over
 from sparsefr.finders.auxiliary.piece import Answer, Piece, plain_rotation, space_of
+from sparsefr.finders.auxiliary.position import Position
 from sparsefr.finders.auxiliary.prepare import meaningless_rows, tree_of, without_objective
 from sparsefr.finders.auxiliary.tasks import examine_all
 from sparsefr.finders.search import Finding, Interior, Search
@@ -28,7 +29,7 @@ from sparsefr.solvers.cost import block_seconds, estimate, solver_seconds
 _ALWAYS_AFFORDABLE = 0.5
 _NEVER_AFFORDABLE = 12.0
 _SOLVES_AFFORDABLE = 3.0  # in between, this many times the problem's own
-_TIMEOUT = 120.0  # for when the estimate is far off
+_TIMEOUT = 600.0  # for when the estimate is far off
 
 _CLIQUE_GAIN = 4.0  # whole blocks polish better, so cliques must be this many times cheaper
 _BUNDLE = (300, 3000)  # coordinates of small independent components that share one solve
@@ -50,7 +51,7 @@ def find_jointly(problem: Problem, side: Side, search: Search) -> Finding:
     scaling = equilibrate(own, side)
     pieces = _pieces(convert(scaling.apply(own), tree), tree, side, problem.rows)
     answers = examine_all(pieces, side, problem.origin.noise, search)
-    finding, whole = hand_over(problem, side, scaling, answers, search)
+    finding, whole = hand_over(Position.start(problem, side, scaling), answers, search)
     if any(answer.infeasible for answer in answers):
         return finding
     if whole and all(answer.margin for answer in answers):

@@ -85,7 +85,7 @@ def examine(piece: Piece, side: Side, noise: float, search: Search) -> Answer:
     try:
         if search.deadline.passed:
             raise Undecided("the time limit was reached")
-        combinations, rows = _without_free(piece, noise)
+        combinations, rows = _without_free(piece, noise, search.cancellation if noise else None)
         return _answer(piece, side, rows, combinations, reduce_system(rows, side, search))
     except Undecided as doubt:
         return Answer(doubt=str(doubt))
@@ -93,10 +93,12 @@ def examine(piece: Piece, side: Side, noise: float, search: Search) -> Answer:
         return Answer(doubt=f"its linear algebra failed ({error})")
 
 
-def _without_free(piece: Piece, noise: float) -> tuple[Sparse, Rows]:
+def _without_free(piece: Piece, noise: float, cancellation: Floats | None) -> tuple[Sparse, Rows]:
     """The combinations of rows, as columns, that are zero on the free variables; and the system of those."""
     M, count = piece.M, len(piece.rows)
     lengths = np.sqrt((M * M).sum(axis=1))
+    if cancellation is not None:  # so that every row has the same error
+        lengths = lengths * np.append(cancellation, 1.0)[piece.rows].clip(1.0)
     scale = 1 / np.where(lengths > 0, lengths, 1.0)
     combinations = sp.csr_array((scale, np.arange(count), np.arange(count + 1)), shape=(count, count))
     if piece.free is None or not piece.free.nnz:

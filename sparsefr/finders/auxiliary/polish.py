@@ -24,6 +24,7 @@ _DAMPING_POWER = 2 / 3  # of the residual: still superlinear, and it does not wa
 _PATIENCE = 4  # steps without progress; the residual may rise on the way through a curved valley
 _DIRECT = 1e10  # flops of one step by QR; beyond it LSMR is cheaper
 _DIRECT_IF_REGULAR = 2e8  # one certificate and its complement need few iterations of LSMR
+_FEW_ANGLES = 10  # with so few, one random error may well miss the weakest direction
 _MOST_ITERATIONS = 2000  # of LSMR
 
 
@@ -59,6 +60,14 @@ class Linearised:
         mass = sum(np.bincount(slots, squares, space.order) for slots in (space.first, space.second))
         return np.sqrt((mass[space.first] + mass[space.second])[self._turning] / 2)  # type: ignore[index]
 
+    @cached_property
+    def _direct(self) -> bool:
+        widths = len(self._turning) + np.count_nonzero(self.stairs.allowed, axis=1).astype(float)
+        flops = np.sum(2 * (self._space.size + widths) * widths**2) + 100 * float(self._space.size) ** 2
+        return isinstance(self._rows, DenseRows) and flops <= (
+            _DIRECT_IF_REGULAR if self.regular else _DIRECT
+        )
+
     def _off_subspace(self, members: Floats) -> Floats:
         part = self._rows.project(members)
         return np.where(self._in_rows, members - part, part)
@@ -92,10 +101,8 @@ class Linearised:
 
     def step(self, distances: Floats, damping: float, accuracy: float) -> Floats:
         """The damped least-squares step that removes these distances and keeps the traces."""
-        widths = len(self._turning) + np.count_nonzero(self.stairs.allowed, axis=1).astype(float)
-        flops = np.sum(2 * (self._space.size + widths) * widths**2) + float(self._space.size) ** 2 * 100
-        if isinstance(self._rows, DenseRows) and flops <= (_DIRECT_IF_REGULAR if self.regular else _DIRECT):
-            return self._direct_step(self._rows, distances, damping)
+        if self._direct:
+            return self._direct_step(self._rows.dense, distances, damping)
         rhs = np.zeros(self.shape[0])
         rhs[: distances.size] = -distances.ravel()
         operator = sla.LinearOperator(self.shape, matvec=self.apply, rmatvec=self._adjoint, dtype=np.float64)
@@ -134,18 +141,24 @@ class Linearised:
     def tilts(self) -> Floats:
         """For each round, how far the face after it could turn without the residual showing it.
 
-        It is the response to random errors in the data, plus what stays of a random tilt.
+        It is the response to random errors in the data, plus what stays of a random push.
         """
-        stairs, rng = self.stairs, np.random.default_rng(0)
         if not len(self._turning):
-            return np.zeros(stairs.rounds)
+            return np.zeros(self.stairs.rounds)
+        rng, draws = np.random.default_rng(0), 3 if len(self._turning) <= _FEW_ANGLES else 1
+        return np.max([self._response(rng) for _ in range(draws)], axis=0)
+
+    def _response(self, rng: np.random.Generator) -> Floats:
+        stairs = self.stairs
         errors, push, accuracy = self._random_errors(rng), np.zeros(self.shape[1]), 1e-2
         if not self.regular:
-            angles, size = rng.standard_normal(len(self._turning)), float(np.linalg.norm(errors))
-            push[: len(angles)] = tolerances.PROBE * self._lever * angles
+            # A flat valley may run mostly through the entries and turn the face only a little on its way.
+            probe = tolerances.PROBE if self._direct else tolerances.ITERATIVE_PROBE
+            accuracy = max(float(np.linalg.norm(errors)), tolerances.ROUNDING) / probe
+            push = probe * rng.standard_normal(len(push)) / np.sqrt(len(push))
             errors += self.apply(push)[: errors.size].reshape(errors.shape)
-            accuracy = max(size, tolerances.ROUNDING) / max(float(np.linalg.norm(errors)), tolerances.PROBE)
-        squares = self.angles(push + self.step(errors, tolerances.LEAST_DAMPING, accuracy)) ** 2
+        squares = self.angles(push + self.step(errors, tolerances.PROBE_DAMPING, accuracy)) ** 2
+        squares = squares.clip(max=tolerances.MOST_TILT**2)
         across = [
             stairs.coordinates_of(Block(done)) & ~stairs.coordinates_of(Block(done, done))
             for done in range(1, stairs.rounds + 1)
@@ -190,7 +203,7 @@ def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: S
     for _ in range(_MOST_STEPS):
         if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.converged else _PATIENCE):
             break
-        damping = max(current.norm**_DAMPING_POWER, tolerances.LEAST_DAMPING)
+        damping = max(current.norm**_DAMPING_POWER / 10**idle, tolerances.LEAST_DAMPING)
         accuracy = np.clip(tolerances.ROUNDING / current.norm, 1e-6, 0.1)
         stairs = current.moved(current.step(current.residual, damping, accuracy))
         if not np.all(stairs.least_eigenvalues > floor):

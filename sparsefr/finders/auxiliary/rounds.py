@@ -96,9 +96,10 @@ class _Rounds:
             diagonal = diagonal * np.exp2(np.round(np.log2(point[space.diagonal]) / 2))
             scale = diagonal[space.first] * diagonal[space.second]
             rows, factors = rescaled(self.rows, scale if self.side == "primal" else 1 / scale)
+            if rows.rank != self.rows.rank:  # the scaling has pushed an equation below the rounding errors
+                break
             certificate, point = self._by_role(maximum_rank_pair(rows, self.search))
             if not certificate.any() and self._accept_interior(rows, point, factors):
-                self.verdict.margin *= float(diagonal.min() ** 2 / np.mean(diagonal**2))
                 return True
         return False
 

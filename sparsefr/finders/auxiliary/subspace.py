@@ -42,7 +42,9 @@ class DenseRows:
         self.basis[:, used] = right[:, :rank].T
         self._left, self._values = left[:rank], values[:rank]
         self.condition = 1 / self._values.min(initial=1.0)
-        self.error = data_error * self.condition
+        self.rank, self.error = rank, data_error * self.condition
+        if vanishing is None and rank < len(values) and self.error > tolerances.MOST_ERROR_BESIDE_DEPENDENCE:
+            self.error = 1.0
 
     def project(self, x: Floats) -> Floats:
         return (x @ self.basis.T) @ self.basis
@@ -81,7 +83,7 @@ class SparseRows:
         self._independent = np.delete(np.arange(M.shape[0]), echelon.dependent)
         self._rows = M[self._independent]
         self._transposed = sp.csr_array(self._rows.T)
-        self.condition = np.inf
+        self.rank, self.condition = len(self._independent), np.inf
         if len(echelon.pivot_rows) == len(self._independent):
             with suppress(np.linalg.LinAlgError):
                 self._solve = _gram_solver(self._rows)
