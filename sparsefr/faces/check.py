@@ -15,15 +15,17 @@ from sparsefr.errors import VerificationError
 from sparsefr.faces import lorentz
 from sparsefr.faces.cascade import check_cascade
 from sparsefr.faces.exposed import check_exposed
-from sparsefr.faces.exposer import Exposer, dual_exposer, primal_exposer
+from sparsefr.faces.exposer import Exposer, dual_exposer, primal_exposer, relative_gain
 from sparsefr.faces.margins import Margins, miss
 from sparsefr.faces.shapes import check_shapes, require
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import Scaling, equilibrate
 from sparsefr.model import (
     Cascade,
+    Cones,
     DualCertificate,
     Face,
+    Floats,
     PrimalCertificate,
     Problem,
     Proposal,
@@ -32,11 +34,20 @@ from sparsefr.tolerances import core
 
 
 def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> float:
-    """The relative change to the data that makes the proposal exact. Raises VerificationError if large."""
+    """The relative change to the data that makes the proposal exact. Raises VerificationError if large.
+
+    `regularize` lets a face's certificate miss by that much, and asks a ray to outlast such a change.
+    """
     check_shapes(problem, proposal)
     margins = Margins(problem.origin.noise, regularize)
     if isinstance(proposal, Cascade):
         return check_cascade(problem, proposal, margins)
+    if proposal.face is None and regularize:
+        require(
+            relative_gain(problem, proposal) > regularize,
+            "the infeasibility that the ray shows is within `regularize`",
+        )
+        return check(problem, proposal)
     if proposal.face is not None:
         most = margins.most_noise
         require(
@@ -89,13 +100,21 @@ def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: floa
     return error
 
 
+def _parts(cones: Cones, point: Exposer) -> tuple[Floats, Floats, Floats]:
+    """The point above its terms and its reach: on the nonnegative variables, and on the Lorentz cones once
+    they are balanced. Third, the balancing factors."""
+    stacked = np.array([point.vector, point.vector_terms, point.vector_reach])[:, cones.free :]
+    nonneg, tail = np.split(stacked, [cones.nonneg], axis=1)
+    balance = lorentz.balancing(cones, tail[1])
+    return nonneg, tail * balance, balance
+
+
 def _check_vector_face(problem: Problem, point: Exposer, face: Face, margins: Margins, error: float) -> float:
     cones = problem.cones
-    nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])
-    nonneg_terms, tail_terms = np.split(point.vector_terms[cones.free :], [cones.nonneg])
+    (nonneg, nonneg_terms, nonneg_reach), (tail, tail_terms, tail_reach), balance = _parts(cones, point)
     sizes, on_ray = lorentz.norms(cones, tail_terms), face.lorentz == 1
     # On a ray, the certificate is a positive multiple of the ray's mirror image.
-    mirror = lorentz.reflected(cones, face.rays) * on_ray[lorentz.cone_of(cones)]
+    mirror = lorentz.reflected(cones, face.rays / balance) * on_ray[lorentz.cone_of(cones)]
     lengths = np.where(on_ray, lorentz.norms(cones, mirror), 1.0)
     require(lengths.all(), "a ray of the face is zero")
     multiple = lorentz.sums(cones, tail * mirror) / lengths**2
@@ -109,7 +128,6 @@ def _check_vector_face(problem: Problem, point: Exposer, face: Face, margins: Ma
     margins.require_small(error, "the certificate's product with the face")
     positive = np.where(on_ray, multiple * lengths, lorentz.least_eigenvalues(cones, tail))
     margin = margins.definite(error)
-    nonneg_reach, tail_reach = np.split(point.vector_reach[cones.free :], [cones.nonneg])
     require(
         np.all((nonneg > margin * nonneg_reach)[~face.nonneg])
         and np.all((positive > margin * lorentz.norms(cones, tail_reach))[face.lorentz < 2]),
@@ -124,18 +142,16 @@ def _check_ray(problem: Problem, point: Exposer, margins: Margins, scaled: bool)
         point.gain > margins.improvement * point.gain_reach, "the ray does not clearly improve the objective"
     )
     cones = problem.cones
-    nonneg, tail = np.split(point.vector[cones.free :], [cones.nonneg])
-    nonneg_terms, tail_terms = np.split(point.vector_terms[cones.free :], [cones.nonneg])
-    least = np.append(nonneg, lorentz.least_eigenvalues(cones, tail))
-    error = max(
-        point.error, miss(np.minimum(least, 0), np.append(nonneg_terms, lorentz.norms(cones, tail_terms)))
-    )
+    (nonneg, nonneg_terms, _), (tail, tail_terms, _), _ = _parts(cones, point)
+    least, sizes = lorentz.least_eigenvalues(cones, tail), lorentz.norms(cones, tail_terms)
+    error = max(point.error, miss(np.minimum(nonneg, 0), nonneg_terms), miss(np.minimum(least, 0), sizes))
     margins.require_small(error, "the ray's membership of the cone")
 
     Z = sparse.without_cancelled(point.matrix, point.matrix_terms, core.CANCELLATION)
     support = np.flatnonzero(np.diff(Z.indptr))
     Z, terms = Z[support][:, support], (point.matrix_terms.diagonal() + point.index_floor**2)[support]
-    if not scaled and margins.is_definite(Z, terms, error):
+    inside = (least > margins.definite(error) * sizes) | (lorentz.norms(cones, tail) == 0)
+    if not scaled and inside.all() and margins.is_definite(Z, terms, error):
         return error
     require(scaled, "the ray is singular, so its gain must be judged in the equilibrated problem")
     shift = margins.least_shift(Z, terms)

@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.faces.margins import Margins, miss, reach
+from sparsefr.faces.margins import Margins, miss, reach, right_side_sizes
 from sparsefr.linalg.scaling import Scaling
-from sparsefr.model import DualCertificate, Floats, Problem, Sparse
+from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Sparse
+from sparsefr.tolerances.core import NORMWISE_SHARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +41,14 @@ def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scali
     if scaling is None:
         weights = reach(A, terms[A.indices])
         gain_reach, gain_norm = float(np.abs(b) @ np.maximum(weights, np.abs(y))), 0.0
-        weights = np.maximum(weights, gain_terms / np.where(b != 0, np.abs(b), np.inf))
+        weights = np.maximum(weights, _offsetting(b, gain_terms))
         floor, extent = np.zeros(len(z)), abs(A).T @ weights
     else:
         whole = np.max(terms * scaling.columns, initial=0) / scaling.columns
         gain_reach = gain_terms
         gain_norm = float(np.linalg.norm(y / scaling.rows[used]) * np.linalg.norm(problem.b * scaling.rows))
-        floor, extent = margins.share * whole, terms + whole
+        weights = _offsetting(b, gain_terms, right_side_sizes(problem)[used])
+        floor, extent = margins.share * whole, np.maximum(terms + whole, abs(A).T @ weights)
     gain_reach += margins.blur(problem.b, np.abs(y[b != 0]))
     return Exposer(
         vector=z[:size],
@@ -68,19 +70,19 @@ def dual_exposer(
     problem: Problem, certificate: DualCertificate, margins: Margins, scaling: Scaling | None
 ) -> Exposer:
     size, c = problem.cones.vector_size, problem.c
-    X = sp.csr_array((certificate.matrix + certificate.matrix.T) / 2)
-    x = problem.weights * np.concatenate([certificate.vector, problem.on_pattern(X)])
+    X, x = _symmetric_and_packed(problem, certificate)
     terms, gain_terms = abs(problem.A) @ np.abs(x), float(np.abs(c) @ np.abs(x))
     if scaling is None:
         columns = sp.csr_array(problem.A.T)
         extent = np.maximum(np.abs(x), reach(columns, terms[columns.indices]) * (x != 0))
         gain_reach, gain_norm, floor = float(np.abs(c) @ extent), 0.0, np.zeros(len(x))
-        extent = np.maximum(extent, gain_terms / np.where((c != 0) & (x != 0), np.abs(c), np.inf))
+        extent = np.maximum(extent, _offsetting(c * (x != 0), gain_terms))
     else:
         whole = np.max(np.abs(x) / scaling.columns, initial=0)
         terms, gain_reach = terms + margins.share * whole / scaling.rows, gain_terms
         gain_norm = float(np.linalg.norm(x / scaling.columns) * np.linalg.norm(c * scaling.columns))
         floor, extent = margins.share * whole * scaling.columns, np.abs(x) + whole * scaling.columns
+        extent = np.maximum(extent, _offsetting(c * (x != 0), gain_terms, np.abs(c).max(initial=0)))
     gain_reach += margins.blur(c, np.abs(x[c != 0]))
     return Exposer(
         vector=certificate.vector,
@@ -96,3 +98,26 @@ def dual_exposer(
         gain_norm=gain_norm,
         error=miss(problem.A @ x, terms),
     )
+
+
+def relative_gain(problem: Problem, ray: PrimalCertificate | DualCertificate) -> float:
+    """The change of b or c, relative to their ordinary size as the data stand, that takes the gain away."""
+    if isinstance(ray, PrimalCertificate):
+        gain, size = -problem.b @ ray.y, right_side_sizes(problem) @ np.abs(ray.y)
+    else:
+        x = _symmetric_and_packed(problem, ray)[1]
+        gain, size = -problem.c @ x, np.abs(problem.c).max(initial=0) * np.abs(x).sum()
+    return float(gain / size) if size else 0.0
+
+
+def _symmetric_and_packed(problem: Problem, certificate: DualCertificate) -> tuple[Sparse, Floats]:
+    X = sp.csr_array((certificate.matrix + certificate.matrix.T) / 2)
+    return X, problem.weights * np.concatenate([certificate.vector, problem.on_pattern(X)])
+
+
+def _offsetting(data: Floats, gain_terms: float, ordinary: Floats | float = 0.0) -> Floats:
+    """The weight with which each nonzero of b or c matches all the gain's terms.
+
+    An entry far below its `ordinary` size may be a rounding error, and counts as larger.
+    """
+    return gain_terms / np.where(data != 0, np.abs(data) + NORMWISE_SHARE * ordinary, np.inf)

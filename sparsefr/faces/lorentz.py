@@ -6,6 +6,8 @@ import numpy as np
 
 from sparsefr.model import Cones, Floats, Ints
 
+_LEAST_SHARE = 1e-100  # stands in for a size of zero, and keeps squares within range
+
 
 def starts(cones: Cones) -> Ints:
     return cones.lorentz_offsets[:-1] - cones.lorentz_start
@@ -38,3 +40,14 @@ def least_eigenvalues(cones: Cones, point: Floats) -> Floats:
     """For each cone, the length along its axis minus the length across it."""
     along = (point + reflected(cones, point)) / 2
     return np.sign(sums(cones, along)) * norms(cones, along) - norms(cones, point - along)
+
+
+def balancing(cones: Cones, sizes: Floats) -> Floats:
+    """Factors that map each rotated cone onto itself, and give its first two coordinates equal sizes.
+
+    Its inequality does not change when one is multiplied and the other divided, so no test should.
+    """
+    heads, factors = starts(cones)[len(cones.soc) :], np.ones(len(sizes))
+    roots = np.sqrt(sizes + _LEAST_SHARE * norms(cones, sizes)[cone_of(cones)] + np.finfo(float).tiny)
+    factors[heads], factors[heads + 1] = roots[heads + 1] / roots[heads], roots[heads] / roots[heads + 1]
+    return factors

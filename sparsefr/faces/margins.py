@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import is_positive_definite
-from sparsefr.model import Floats, Sparse
+from sparsefr.model import Floats, Problem, Sparse
 from sparsefr.tolerances import core
 
 
@@ -26,6 +26,13 @@ def reach(coefficients: Sparse, terms: Floats) -> Floats:
     `terms` has the terms of each stored coefficient's equation.
     """
     return sparse.row_maxima(sparse.with_data(coefficients, terms / np.abs(coefficients.data)))
+
+
+def right_side_sizes(problem: Problem) -> Floats:
+    """The size that the terms of each b = A x may have had, to judge by all the rows."""
+    sizes, b = sparse.row_maxima(problem.A), np.abs(problem.b)
+    size_of_x = np.max(b[sizes > 0] / sizes[sizes > 0], initial=0.0)
+    return np.where(sizes > 0, sizes * size_of_x, b.max(initial=0.0))
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,9 @@ class Margins:
             raise VerificationError(f"{what}: relative error {error:.1e}, above {self.tolerance:.1e}")
 
     def definite(self, error: float) -> float:
-        """The share of its terms by which a number must be positive, beside this error."""
+        """The share of its terms by which a number must be positive, beside this error and `regularize`."""
         error += self.noise
-        return max(core.DEFINITE, min(core.DEFINITE_OVER_ERROR * error, error**0.5))
+        return max(core.DEFINITE, self.regularize, min(core.DEFINITE_OVER_ERROR * error, error**0.5))
 
     def is_definite(self, Z: Sparse, diagonal_terms: Floats, error: float) -> bool:
         return _is_definite_with(Z, diagonal_terms, -self.definite(error))

@@ -52,13 +52,6 @@ def clearly_nonzero(values: Floats, reference: Floats | float, noise: float) -> 
     return np.abs(values) > (CLEARLY_NONZERO + NOISE_ALLOWANCE * noise) * reference
 
 
-def right_side_sizes(problem: Problem) -> Floats:
-    """The size that the terms of each b = A x may have had, to judge by all the rows."""
-    sizes, b = row_maxima(problem.A), np.abs(problem.b)
-    size_of_x = np.max(b[sizes > 0] / sizes[sizes > 0], initial=0.0)
-    return np.where(sizes > 0, sizes * size_of_x, b.max(initial=0.0))
-
-
 def possible_signs(problem: Problem, A: Sparse) -> Mask:
     """Row 0: which rows of A have no free variable and nothing negative on a unit. Row 1: the same for -A."""
     columns = np.concatenate([np.arange(problem.cones.free), unit_columns(problem)])

@@ -8,7 +8,7 @@ from sparsefr.model import Floats, Ints
 
 
 def likely_ranks(values: Floats, rivals: Floats, least_gap: float) -> Ints:
-    """The numbers of leading `values` that stand clear of all later ones and of their own `rivals`, best first.
+    """How many leading `values` stand clear of the later ones and of their own `rivals`, best first.
 
     The values come from an iterate, where false ones fall like a root of the error and leave wide gaps
     further down. So a gap counts for less the smaller the value above it.

@@ -14,7 +14,7 @@ _EXACT = 2.0**53  # integers up to here are held, added and multiplied without e
 
 
 def nearest_fractions(values: Floats, error: float, most_denominator: int) -> tuple[Floats, Floats] | None:
-    """Numerators and denominators of each value's first convergent within error * max(1, |value|), if all have one."""
+    """Numerators and denominators of the first convergents within error * max(1, |value|), or None."""
     allowed = error * np.maximum(np.abs(values), 1.0)
     denominators, earlier = np.ones(len(values)), np.zeros(len(values))
     rest = values - np.floor(values)

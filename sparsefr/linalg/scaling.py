@@ -21,7 +21,7 @@ class Scaling:
     the objective c * columns * (its c). So X = D X' D / b with D = diag(indices), and y = rows * y' / c."""
 
     rows: Floats
-    vector: Floats  # constant on each Lorentz cone
+    vector: Floats  # maps each Lorentz cone onto itself
     indices: Floats
     columns: Floats  # packed: `vector`, then indices[i] * indices[j]
     b: float
@@ -60,17 +60,23 @@ def equilibrate(problem: Problem, side: Side | None = None) -> Scaling:
 
 
 def _spread(problem: Problem) -> Sparse:
-    """From the exponents of variables, Lorentz cones, indices and b to those of the packed columns and b."""
+    """From the exponents of variables, Lorentz cones, indices and b to those of the packed columns and b.
+
+    A rotated cone has a second exponent, which raises its first coordinate and lowers its second.
+    """
     cones = problem.cones
-    sizes = np.diff(cones.lorentz_offsets)
-    first = cones.lorentz_start + len(sizes)
+    sizes, heads = np.diff(cones.lorentz_offsets), cones.lorentz_offsets[len(cones.soc) : -1]
     vector = np.append(
-        np.arange(cones.lorentz_start), np.repeat(np.arange(cones.lorentz_start, first), sizes)
+        np.arange(cones.lorentz_start), cones.lorentz_start + np.repeat(np.arange(len(sizes)), sizes)
     )
+    second = cones.lorentz_start + len(sizes) + np.arange(len(heads))
+    first = cones.lorentz_start + len(sizes) + len(heads)
     places = cones.vector_size + np.arange(len(problem.i))
-    row = np.concatenate([np.arange(cones.vector_size), places, places, [len(problem.c)]])
-    column = np.concatenate([vector, first + problem.i, first + problem.j, [first + cones.matrix_order]])
-    return sp.csr_array((np.ones(len(row)), (row, column)))
+    row = np.concatenate([np.arange(cones.vector_size), places, places, [len(problem.c)], heads, heads + 1])
+    column = np.concatenate(
+        [vector, first + problem.i, first + problem.j, [first + cones.matrix_order], second, second]
+    )
+    return sp.csr_array((np.append(np.ones(len(row) - len(heads)), -np.ones(len(heads))), (row, column)))
 
 
 def _column_exponents(data: Sparse, spread: Sparse) -> Floats:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from sparsefr.errors import VerificationError
 from sparsefr.faces.basis import face_of
 from sparsefr.faces.cancellation import Cancellation
+from sparsefr.faces.check import check
 from sparsefr.faces.restrict import Restricted
 from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.model import Cascade, Problem, Proposal, Side
@@ -77,9 +78,8 @@ class Workbench:
         """Appends a proposal's step. Raises VerificationError, and changes nothing, if it does not check."""
         problem = self.problem
         if not isinstance(proposal, Cascade) and proposal.face is None:
-            proof = Infeasibility(proposal, finder)
-            self._note_error(proof.check(problem))
-            self.chain = self.chain.then(proof)
+            self._note_error(check(problem, proposal, self.search.regularize))
+            self.chain = self.chain.then(Infeasibility(proposal, finder))
             return
         step = Restriction(proposal, finder, self.search.regularize)
         error, face = step.check(problem), face_of(problem.cones, proposal)

@@ -39,6 +39,13 @@ def test_a_ray_that_is_only_nearly_in_the_cone_proves_nothing():
         check(problem, PrimalCertificate(np.array([1, -1e-9]), None))
 
 
+def test_nor_does_one_that_is_only_nearly_in_a_lorentz_cone():
+    # x1 + x2 = 2^-22 and x3 = 1 is feasible, and y misses the cone by 2^-43.
+    problem = Problem([[1, 1, 0], [0, 0, 1]], [2.0**-22, 1], None, Cones(soc=[3]))
+    with pytest.raises(VerificationError):
+        check(problem, PrimalCertificate(np.array([1, -(2.0**-21)]), None))
+
+
 def test_a_singular_ray_proves_infeasibility():
     assert check(one_block([np.ones((3, 3))], [-1]), PrimalCertificate(np.ones(1), None)) < 1e-14
 

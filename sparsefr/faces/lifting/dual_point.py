@@ -10,6 +10,7 @@ from sparsefr.faces.lifting import lengths
 from sparsefr.faces.lifting.freedom import better_y
 from sparsefr.faces.lifting.lengths import Point
 from sparsefr.faces.lifting.stages import Stage, only_scalars, stages
+from sparsefr.faces.lifting.stress import stressed_y
 from sparsefr.model import Cascade, Floats, PrimalCertificate, Problem, Proposal
 from sparsefr.tolerances import lifting as tolerances
 
@@ -24,6 +25,8 @@ def lift_y(problem: Problem, proposal: Proposal, y: Floats, far: bool = False) -
     largest = np.abs(problem.c - problem.A.T @ y).max(initial=0)
     if not np.isfinite(largest) or not (largest or far):
         return y
+    if not far and (stressed := stressed_y(problem, proposal, y)) is not None:
+        return stressed
     scale = float(max(largest, np.abs(problem.c).max(initial=0)))
     for stage in stages(problem, proposal):
         y, moves = _prepared(problem, stage, y, scale, far)

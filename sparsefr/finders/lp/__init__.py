@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sparsefr.faces.margins import right_side_sizes
 from sparsefr.finders import exposure, rows
 from sparsefr.finders.lp.generators import Generators
 from sparsefr.finders.lp.support import Undecided, largest_support
@@ -95,7 +96,7 @@ def _unpacked(generators: Generators, side: Side, system: System, u: Floats) -> 
 
 def _gain_is_clear(problem: Problem, side: Side, point: Floats, gain: Floats) -> bool:
     if side == "primal":
-        sizes = rows.right_side_sizes(problem) * (problem.b != 0)
+        sizes = right_side_sizes(problem) * (problem.b != 0)
     else:
         sizes = np.abs(problem.c).max(initial=0.0) * (problem.c != 0)
     return bool(rows.clearly_nonzero(gain, sizes @ np.abs(point), problem.origin.noise))

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from sparsefr.faces.congruence import with_objective
+from sparsefr.faces.margins import right_side_sizes
 from sparsefr.finders import exposure, rows
 from sparsefr.finders.search import Finding, Interior, Search
 from sparsefr.finders.sieve.common import common_null_vectors
@@ -39,7 +40,7 @@ def _from_rows(problem: Problem, search: Search) -> Finding:
     candidates = rows.semidefinite_candidates(problem, problem.A, telling)
     if not candidates.any():
         return Finding()
-    usable = (b == 0) | rows.clearly_nonzero(b, rows.right_side_sizes(problem), noise)
+    usable = (b == 0) | rows.clearly_nonzero(b, right_side_sizes(problem), noise)
     if noise and search.cancellation is not None:
         usable &= search.cancellation <= MOST_CANCELLATION
     faint = usable & rows.faint_rows(problem)

@@ -1,0 +1,31 @@
+"""Feasible problems that look infeasible or degenerate to a careless tolerance."""
+
+import numpy as np
+import pytest
+
+import sparsefr
+from sparsefr import Cones, Problem
+
+
+@pytest.mark.parametrize("eps", [1e-9, 1e-13])
+def test_a_thin_rotated_cone_is_not_cut(eps):
+    # x1 = eps and x3 = 1 leave x2 >= 1 / (2 eps), and likewise for the slack.
+    primal = Problem([[1, 0, 0], [0, 0, 1]], [eps, 1], [0, eps, 0], Cones(rsoc=[3]))
+    dual = Problem([[0, -1, 0]], [-eps], [eps, 0, 1], Cones(rsoc=[3]), side="dual")
+    for problem, value in ((primal, 0.5), (dual, -0.5)):
+        assert sparsefr.reduce(problem).status == "unchanged"
+        assert sparsefr.solve(problem).value == pytest.approx(value)
+
+
+@pytest.mark.parametrize("moments", [20, 22])
+def test_no_atom_of_a_measure_is_cut_by_its_high_moments(moments):
+    powers = np.vander(np.arange(30.0), moments, increasing=True).T
+    problem = Problem(powers, powers.sum(axis=1), None, Cones(nonneg=30))
+    assert sparsefr.reduce(problem, "primal").face_order == 30
+
+
+def test_an_infeasibility_within_regularize_is_not_reported():
+    problem = Problem([[1, 1, 0], [0, 1, 1]], [-1e-8, 1], None, Cones(nonneg=3))
+    assert sparsefr.reduce(problem, "primal").status == "infeasible"
+    assert sparsefr.reduce(problem, "primal", regularize=1e-10).status == "infeasible"
+    assert sparsefr.reduce(problem, "primal", regularize=1e-6).status != "infeasible"
