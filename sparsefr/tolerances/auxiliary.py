@@ -83,10 +83,11 @@ EIGENVALUE_OVER_TILT = 300.0
 LEAST_VANISHING = 1e-9
 VANISHING = (1e-5, 3e-3)
 
-# The screen passes a clique once a point has this eigenvalue, where the identity has 1. The ridge lets
-# its rows be dependent.
-SCREEN_MARGIN = 1e-3
-SCREEN_RIDGE = 1e-12
+# The screen passes a clique once a point has this eigenvalue, where the identity has 1.
+SCREEN_MARGIN = 1e-2
+
+# The screen works on Gram matrices, whose eigenvalues below this share of the largest are errors.
+SCREEN_DEPENDENT = 1e-13
 
 # Fractions are looked for up to this denominator. Among them, a chance match to 1e-12 is rare.
 MOST_DENOMINATOR = 10_000

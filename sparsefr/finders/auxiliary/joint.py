@@ -36,7 +36,7 @@ _BUNDLE = (300, 3000)  # coordinates of small independent components that share 
 
 
 def find_jointly(problem: Problem, side: Side, search: Search) -> Finding:
-    """Certificates, and a strictly feasible point of the face that they leave, as far as they can be shown."""
+    """Certificates, and an interior point of the face that they leave, as far as they can be shown."""
     own = without_objective(problem, side)
     tree, seconds = _cheapest_blocks(own)
     if not search.thorough:

@@ -53,7 +53,7 @@ class LocalSystems:
         places = np.arange(size, len(problem.c))
         ends = np.append(places, places), np.append(problem.i, problem.j)
         touching = sp.csr_array((np.ones(len(ends[0])), ends), shape=(len(problem.c), cones.matrix_order))
-        # A *line* is a row on the primal side and a column on the dual side. A set takes it whole or not at all.
+        # A set takes a *line* whole or not at all: a row on the primal side, a column on the dual side.
         if side == "primal":
             self._lines = problem.A
             elsewhere = np.ones(len(problem.c))

@@ -33,7 +33,7 @@ space_of = lru_cache(maxsize=32)(Space)
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Some rows (primal side) or some cones of the slack (dual side), so that its certificates hold for all."""
+    """Some rows (primal side) or some cones of the slack (dual side). Its certificates hold for all."""
 
     cones: Cones  # tau comes first, and all Lorentz cones are rotated
     M: Sparse | Floats  # over the coordinates of the cones' space; on the dual side c's row is last
@@ -120,7 +120,7 @@ def _answer(piece: Piece, side: Side, rows: Rows, combinations: Sparse, verdict:
         y = -multipliers / multipliers[-1]
     count = stairs.rounds if stairs else 0
     if side == "dual" and piece.tree is not None and count > 1:
-        # Later certificates are semidefinite only on the cliques' faces, and have no completion as they stand.
+        # Later certificates are semidefinite only on the cliques' faces, and so have no completion.
         count, verdict.margin = 1, 0.0
         verdict.trusted = int(verdict.tilts[0] <= tolerances.PINNED)
     rounds = []

@@ -18,7 +18,7 @@ from sparsefr.tolerances import auxiliary as tolerances
 
 
 def summed_face(position: Position, rounds: list[Round], error: float, zero: float, echelon: bool) -> Face:
-    """Equilibrated entries up to `zero` go. Unless `echelon`, a primal basis may trade that for small cliques."""
+    """Equilibrated entries up to `zero` go. A primal basis keeps cliques small, unless `echelon`."""
     problem, cones = position.problem, position.problem.cones
     exposing = position.conic_part(_vector(position, rounds, [entry.exposing for entry in rounds]))
     ranks, rays = lorentz_faces(cones, np.concatenate([np.zeros(cones.free), exposing]))

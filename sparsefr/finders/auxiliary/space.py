@@ -22,7 +22,7 @@ _HALF = np.sqrt(0.5)
 
 
 class _Matrices:
-    """PSD blocks of one order: upper triangles by rows, off the diagonal times sqrt 2. Frames are orthogonal."""
+    """PSD blocks of one order: upper triangles by rows, off the diagonal times sqrt 2."""
 
     def __init__(self, order: int) -> None:
         self.rank = order
@@ -65,7 +65,7 @@ class _Matrices:
 
 
 class _Lorentz:
-    """Rotated Lorentz cones of one size. A frame is the unit vector that the plain form's tail points along."""
+    """Rotated Lorentz cones of one size. A frame is the direction of the plain form's tail."""
 
     rank = 2
 

@@ -154,7 +154,7 @@ def rescaled(rows: Rows, scale: Floats) -> tuple[Rows, Floats]:
 
 
 def _gram_solver(M: Sparse) -> Solver:
-    """Solves with M M'. A few long columns enter as a correction of low rank, where the rest has full rank."""
+    """Solves with M M'. A few long columns are a correction of low rank, if the rest has full rank."""
     lengths = np.bincount(M.indices, minlength=M.shape[1])
     long = np.argsort(-lengths, kind="stable")[: min(np.sum(lengths >= _LONG_COLUMN), _MOST_LONG_COLUMNS)]
     short = sparse.only(M, ~np.isin(M.indices, long))

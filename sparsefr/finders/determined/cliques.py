@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsefr.finders.determined.equations import Directions, Equations
+from sparsefr.finders.determined.rows import turns
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
 from sparsefr.tolerances import determined
@@ -27,7 +28,7 @@ class Stars:
 
     def __init__(self, equations: Equations, support: Sparse, rng: np.random.Generator) -> None:
         self.equations, self._size = equations, np.diff(support.indptr)
-        turn = _turns(support, rng)
+        turn = turns(support, rng)
         rows = np.flatnonzero(turn < 2 * self._size)
         self._order = rows[np.argsort(turn[rows] + rng.random(len(rows)))]
         self._touching = sp.csr_array(support[self._order].T)
@@ -70,17 +71,6 @@ class Stars:
         star = Directions(np.broadcast_to(seeds[:, None, None], shape).copy(), np.zeros(shape))
         star.indices[where], star.value[where] = (i + j - seed)[hit], rows.data
         return star
-
-
-def _turns(support: Sparse, rng: np.random.Generator) -> Ints:
-    """For each row, how many rows with the same support come before it in a random order."""
-    labels = rng.integers(0, 2**63, support.shape[1], dtype=np.uint64)
-    hashes = np.add.reduceat(labels[support.indices], support.indptr[:-1]) << np.uint64(24)
-    order = np.argsort(hashes + rng.integers(0, 2**24, len(hashes), dtype=np.uint64), kind="stable")
-    position, first = np.arange(len(order)), np.append(True, np.diff(hashes[order]) != 0)
-    turn = np.empty_like(order)
-    turn[order] = position - np.maximum.accumulate(np.where(first, position, 0))
-    return turn
 
 
 def fixed_lengths(equations: Equations, star: Directions, fixed: float) -> Mask:

@@ -2,7 +2,7 @@
 
 The solutions of A x = b are one particular solution plus the changes that A annihilates. So a product
 is fixed exactly when a random such change leaves it alone, and then the particular solution gives its
-value. Only rows that lie wholly in a small connected set of indices take part.
+value.
 """
 
 from __future__ import annotations
@@ -14,13 +14,8 @@ import scipy.sparse as sp
 
 from sparsefr.linalg import sparse
 from sparsefr.linalg.ridge import Ridge, column_lengths
-from sparsefr.model import Floats, Ints, Problem, Sparse
+from sparsefr.model import Floats, Ints, Problem
 from sparsefr.tolerances import core, determined
-
-_MOST_SUPPORT = 64  # indices in a row
-MOST_ENTRIES = _MOST_SUPPORT * (_MOST_SUPPORT + 1) // 2
-_PAIR_BUDGET = 5e7  # pairs of entries within rows, which is the cost of normal equations; or, if more,
-_PAIRS_PER_ENTRY = 40  # this many for each entry
 
 
 class Directions(NamedTuple):
@@ -31,27 +26,6 @@ class Directions(NamedTuple):
 
     def at(self, *key: Any) -> Directions:
         return Directions(self.indices[key], self.value[key])
-
-
-def local_rows(problem: Problem) -> tuple[Ints, Sparse]:
-    """The rows that may help to determine a block, and the indices of each. None if all are diagonal."""
-    A, start, order = problem.A, problem.cones.vector_size, problem.cones.matrix_order
-    off_diagonal = sparse.with_data(A, np.ones(A.nnz)) @ (problem.weights - 1)
-    length = np.diff(A.indptr).astype(np.int64)
-    rows = np.flatnonzero((length > 0) & (length <= MOST_ENTRIES))
-    rows = rows[A.indices[A.indptr[rows]] >= start]
-    if not off_diagonal[rows].any():
-        return rows[:0], sp.csr_array((0, order))
-    places = np.tile(start + np.arange(len(problem.i)), 2), np.concatenate([problem.i, problem.j])
-    ends = sp.csr_array((np.ones(len(places[0]), bool), places), shape=(A.shape[1], order))
-    support = sparse.with_data(A, np.ones(A.nnz, bool))[rows] @ ends
-    size = np.diff(support.indptr)
-    local = (size <= 2) | ((size <= off_diagonal[rows] + 1) & (size <= _MOST_SUPPORT))
-    counts = np.bincount(length[rows[local]])
-    lengths = np.arange(len(counts))
-    budget = max(_PAIR_BUDGET, _PAIRS_PER_ENTRY * float(counts @ lengths))
-    local &= length[rows] < np.searchsorted(np.cumsum(counts * lengths**2), budget, side="right")
-    return rows[local], support[local]
 
 
 class Equations:

@@ -13,7 +13,8 @@ from sparsefr.faces.exposed import check_exposed, square_on_pattern
 from sparsefr.finders.determined.basis import Basis
 from sparsefr.finders.determined.blocks import Blocks, believed, null_vectors
 from sparsefr.finders.determined.cliques import Stars
-from sparsefr.finders.determined.equations import MOST_ENTRIES, Equations, local_rows
+from sparsefr.finders.determined.equations import Equations
+from sparsefr.finders.determined.rows import MOST_ENTRIES, local_rows
 from sparsefr.finders.determined.selection import accurate_bases
 from sparsefr.finders.determined.survey import survey
 from sparsefr.finders.search import Finding, Search, Spectrum
@@ -31,11 +32,11 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
     """One certificate for all the null vectors that determined blocks show, or for a negative eigenvalue."""
     if side != "primal" or search.deadline.passed:
         return Finding()
-    rows, support = local_rows(problem)
+    rng = np.random.default_rng(0)
+    rows, support = local_rows(problem, rng)
     if not len(rows):
         return Finding()
     try:
-        rng = np.random.default_rng(0)
         equations = Equations(problem, rows, search.cancellation, rng)
         noise = max(problem.origin.noise, search.regularize)
         batches = survey(Stars(equations, support, rng), noise, search.deadline, rng)

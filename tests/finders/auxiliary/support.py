@@ -45,7 +45,7 @@ def tilt(V, null_vectors):
 
 
 def planted_chain(side, rounds, seed, infeasible=False):
-    """A dense problem with this many certificates in a row, its minimal face's order, and its null vectors."""
+    """A dense problem with a chain of this length, its minimal face's order, and its null vectors."""
     rng = np.random.default_rng(seed)
     free, nonneg = rng.integers(3, size=2)
     soc, rsoc, psd = ([*rng.integers(2, 6, rng.integers(least, 3))] for least in (0, 0, 1))
