@@ -14,9 +14,10 @@ from sparsefr.presolve import begin
 from sparsefr.reduction import Reduction
 from sparsefr.solving.conclusion import Conclusion, conclude
 from sparsefr.solving.diagnosis import Diagnosis, SideDiagnosis
+from sparsefr.solving.plan import Plan
 from sparsefr.solving.result import Result
 from sparsefr.solving.running import require_solver
-from sparsefr.solving.settling import Plan, settle
+from sparsefr.solving.settling import settle
 from sparsefr.solving.verdict import Verdict
 
 
@@ -83,7 +84,7 @@ def _as_written(problem: Problem, value: float) -> float:
 
 
 def _diagnosis(verdict: Verdict, conclusion: Conclusion, side: Side) -> Diagnosis:
-    problem, remarks = verdict.bench.chain.original, []
+    problem, history, remarks = verdict.bench.chain.original, verdict.bench.history, []
     if conclusion.status == "unattained":
         remarks.append("The value is not attained: points that approach it grow without bound.")
     if conclusion.representable is not None:
@@ -94,15 +95,11 @@ def _diagnosis(verdict: Verdict, conclusion: Conclusion, side: Side) -> Diagnosi
         remarks.append(
             f"{'No answer' if conclusion.status == 'unknown' else 'Not certified'}: {conclusion.doubt}."
         )
-        remarks += [f"Undecided: {doubt}." for doubt in verdict.bench.history.undecided]
+        remarks += [f"Undecided: {doubt}." for doubt in history.undecided]
     if conclusion.status == "unknown" and verdict.value is not None:
-        remarks.append(
-            f"The solver's value, {_as_written(problem, verdict.value):.8g}, may be wrong by any amount."
-        )
+        remarks.append(f"The solver's value, {_as_written(problem, verdict.value):.8g}, may be far off.")
     if verdict.bench.search.regularize:
-        remarks.append(
-            f"Regularized: the result is for data changed by up to {verdict.bench.history.backward_error:.1e}."
-        )
+        remarks.append(f"Regularized: the result is for data changed by up to {history.backward_error:.1e}.")
     remarks += [f"Note: {note}." for note in conclusion.solution.notes]
     lower, upper = sorted(_as_written(problem, bound) for bound in verdict.bounds)
     return Diagnosis(

@@ -20,7 +20,7 @@ from sparsefr.steps.decomposition import Decomposition
 from sparsefr.steps.restriction import Restriction
 from sparsefr.tolerances import solving as tolerances
 
-_LARGEST_ORDER = 1500  # of a block whose factor may have full rank
+_LARGEST_ORDER = 1400  # of a block whose factor may have full rank
 
 
 def mixture(verdict: Verdict, side: Side, distance: float) -> Floats | None:
@@ -40,12 +40,10 @@ def mixture(verdict: Verdict, side: Side, distance: float) -> Floats | None:
 def approach(verdict: Verdict, side: Side, distance: float) -> Solution | None:
     """The side's point on the original problem. It is feasible unless floating point cannot hold it."""
     point, chain = mixture(verdict, side, distance / 2), verdict.bench.chain
-    if point is None:
+    if point is None or max(chain.original.cones.psd, default=0) > _LARGEST_ORDER:
         return None
     solution, count = as_solution(chain.problem, {side: point}), len(chain.steps)
     if side == "primal" and isinstance(chain.steps[-1], Decomposition):
-        if max(chain.before(count - 1).cones.psd) > _LARGEST_ORDER:
-            return None
         solution, count = _definite_completion(chain, point), count - 1
     for number in reversed(range(count)):
         step, problem = chain.steps[number], chain.before(number)

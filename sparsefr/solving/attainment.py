@@ -17,11 +17,13 @@ from sparsefr.solving.approach import mixture
 from sparsefr.solving.derived import level_set
 from sparsefr.solving.interior import Gauge
 from sparsefr.solving.judging import as_solution, objective_at
-from sparsefr.solving.settling import Plan, reassembled, settle
+from sparsefr.solving.plan import Plan
+from sparsefr.solving.settling import reassembled, settle
 from sparsefr.solving.verdict import Verdict
 from sparsefr.tolerances import solving as tolerances
 from sparsefr.tolerances.core import RECOVERED
 
+_LARGE_ORDER = 500
 _log = logging.getLogger("sparsefr")
 
 
@@ -44,11 +46,19 @@ def attainment(verdict: Verdict, side: Side, lifted: Solution, plan: Plan) -> At
     return found or Attainment(True, doubt="whether the value is attained was not decided")
 
 
+def has_large_block(problem: Problem) -> bool:
+    """Whether another lift would take dense algebra that is out of proportion."""
+    return max(problem.cones.psd, default=0) > _LARGE_ORDER
+
+
 def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
     """Whether the optimum maps back to a point no larger than one that is clearly short of optimal does."""
     chain = verdict.bench.chain
     if side == "dual" and lifted.y is not None and not lifted.y.any():
         return True
+    if has_large_block(chain.original):
+        # An exact optimum has no small eigenvalue that could stand in for a zero, so its lift suffices.
+        return verdict.solver is None
     assert verdict.value is not None
     point = mixture(verdict, side, tolerances.FAR * max(1.0, abs(verdict.value)))
     if point is None:

@@ -9,12 +9,13 @@ from sparsefr.faces.residuals import measured
 from sparsefr.model import Side, Solution, other_side
 from sparsefr.reducing.recovery import infeasibility, recovered, without
 from sparsefr.solving.approach import approach, measured_graded
-from sparsefr.solving.attainment import attainment, only_side
+from sparsefr.solving.attainment import attainment, has_large_block, only_side
 from sparsefr.solving.involvement import rounds
 from sparsefr.solving.judging import objective
+from sparsefr.solving.plan import Plan
 from sparsefr.solving.rays import Strength, strength
 from sparsefr.solving.result import Status
-from sparsefr.solving.settling import Plan, settle
+from sparsefr.solving.settling import settle
 from sparsefr.solving.verdict import Verdict
 from sparsefr.tolerances import solving as tolerances
 from sparsefr.tolerances.core import RECOVERED
@@ -59,7 +60,7 @@ def _finite(verdict: Verdict, side: Side, plan: Plan, tolerance: float) -> Concl
     )
     if found.point is not None:
         conclusion = replace(conclusion, solution=measured(problem, _joined(solution, side, found.point)))
-    elif not found.attained or infeasibility(solution, side) is None:
+    elif not found.attained or (infeasibility(solution, side) is None and not has_large_block(problem)):
         return _with_near_point(conclusion, verdict, side, tolerance * max(1.0, abs(verdict.value)))
     error = infeasibility(conclusion.solution, side) or 0.0
     if error <= RECOVERED:

@@ -10,8 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from sparsefr.errors import VerificationError
+from sparsefr.linalg.components import groups_by_size
 from sparsefr.model import Floats, Problem, Side, Solution, other_side
 from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.solution import psd_factor
 from sparsefr.reducing.workbench import Workbench
 from sparsefr.solvers.outcome import Outcome, Point, Settings
 from sparsefr.solving import direct, running
@@ -23,6 +25,7 @@ from sparsefr.tolerances import solving as tolerances
 _log = logging.getLogger("sparsefr")
 # Every few iterates are tried as interior points, which may save a search for one.
 _STRIDE, _MOST_ITERATES, _MOST_KEPT = 3, 30, 10**7
+_MANY_BLOCKS = 20
 _RAYS: dict[str, Side] = {"primal_infeasible": "primal", "dual_infeasible": "dual"}
 _STOPS = {
     "time_limit": "the time limit stopped the solver",
@@ -45,7 +48,17 @@ def as_solution(problem: Problem, points: dict[Side, Floats]) -> Solution:
     if "primal" not in points:
         return Solution(points.get("dual"))
     x = Point(problem.cones, points["primal"])
-    return Solution.from_matrices(points.get("dual"), x.vector, x.blocks)
+    return Solution(points.get("dual"), x.vector, _factors(x))
+
+
+def _factors(x: Point) -> tuple[Floats, ...]:
+    """Many definite blocks of one order are factorised in one call."""
+    factors: dict[int, Floats] = {}
+    for numbers in groups_by_size(np.diff(x.cones.psd_offsets)):
+        for same in numbers.tolist() if numbers.shape[1] >= _MANY_BLOCKS else ():
+            with suppress(np.linalg.LinAlgError):
+                factors.update(zip(same, np.linalg.cholesky([x.blocks[k] for k in same]), strict=True))
+    return tuple(factors[k] if k in factors else psd_factor(block) for k, block in enumerate(x.blocks))
 
 
 def optimize(bench: Workbench, side: Side, solver: str) -> Verdict:
@@ -69,7 +82,7 @@ def find_feasible(bench: Workbench, side: Side, solver: str) -> Verdict:
     witness = Witness(problem, side, solver, bench.search.deadline)
     exact = direct.solve(witness.aimless)
     found = witness.find_interior([exact.iterate] if exact and exact.iterate else [])
-    point = witness.interior if found else witness.origin and witness.origin.point
+    point = witness.interior if found or witness.origin is None else witness.origin.point
     value, doubt = problem.origin.constant, ""
     outcome = exact or (witness.last_run and running.checked(witness.aimless, witness.last_run))
     if point is None:
@@ -87,7 +100,7 @@ def find_feasible(bench: Workbench, side: Side, solver: str) -> Verdict:
         bounds=(-math.inf, math.inf) if doubt else (value, value),
         solution=as_solution(problem, {side: point, other_side(side): other.point}),
         interior={side: point} if found else {},
-        solver=witness.last_run and solver,
+        solver=solver if witness.last_run else None,
         doubt=doubt,
     )
 

@@ -17,12 +17,13 @@ from sparsefr.reducing.chain import Chain
 from sparsefr.solving.attainment import only_side
 from sparsefr.solving.certificates import as_certificate
 from sparsefr.solving.derived import rays
-from sparsefr.solving.settling import Plan, settle
+from sparsefr.solving.plan import Plan
+from sparsefr.solving.settling import settle
 from sparsefr.steps.restriction import Infeasibility
 
 # Steps map points, not directions. Far enough out, a point is its direction to the last digit.
 _FAR_OUT = 2.0**100
-_MOST_ENTRIES = 1e7  # of the dense blocks of a ray
+_MOST_ENTRIES = 2e6  # of the dense blocks of a ray
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ def strength(proof: Chain, side: Side, plan: Plan) -> Strength:
         with suppress(VerificationError, MemoryError, np.linalg.LinAlgError):
             return Strength(False, _mapped_back(proof))
     if not plan.affords(problem, proof.problem):
-        return Strength()
+        return Strength(False if proof.infeasible and len(proof.steps) == 1 else None)
     holder = other_side(side)
     found = settle(rays(problem, side), holder, plan)
     if not found.certified:

@@ -10,72 +10,67 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from sparsefr.finders.search import Search
 from sparsefr.model import Problem, Side, other_side
-from sparsefr.presolve import METHODS, shrink
+from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.presolve import shrink
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.reassembly import reassemble
 from sparsefr.reducing.workbench import Workbench
+from sparsefr.resources import memory_shortage
 from sparsefr.solvers.cost import estimate, solver_seconds
 from sparsefr.solving import running
 from sparsefr.solving.balancing import balanced
 from sparsefr.solving.judging import find_feasible, objective, optimize
+from sparsefr.solving.plan import SPARE_SECONDS, Plan
 from sparsefr.solving.verdict import Verdict
 from sparsefr.steps.restriction import Restriction
 
 _SEARCH_SHARE = 0.5  # of the time that is left, so that a long search still leaves some to the solver
 _INSTANT = 0.3  # seconds of solving, below which cliques gain nothing and cost digits
-_SPARE = 3.0  # seconds of solving that a side question may always take
+_BYTES_PER_ENTRY = 80  # of the dense blocks, for the points that are held at once
 
 
-@dataclass(frozen=True)
-class Plan:
-    search: Search
-    method: str
-    solver: str
-    equilibrated: bool = False
-
-    @property
-    def all_finders(self) -> tuple[str, ...]:
-        return METHODS[self.method]
-
-    @property
-    def first_finders(self) -> tuple[str, ...]:
-        if self.search.thorough or self.search.regularize:
-            return self.all_finders
-        return tuple(name for name in self.all_finders if not name.startswith("auxiliary"))
-
-    def affords(self, problem: Problem, beside: Problem) -> bool:
-        """Whether a side question on `problem` is in proportion to having solved `beside`."""
-        if self.search.deadline.passed:
-            return False
-        return self.search.thorough or solver_seconds(problem) <= max(_SPARE, solver_seconds(beside))
+@dataclass(frozen=True, eq=False)
+class _Progress:
+    own: Workbench  # the side that was asked for is reduced
+    both: Workbench  # and then the other
+    verdict: Verdict
 
 
 def settle(problem: Problem, side: Side, plan: Plan) -> Verdict:
     """The side's value, or that it is infeasible or unbounded."""
-    other = other_side(side)
-    own = _shrunk(Workbench(Chain(problem), plan.search), side, plan.first_finders)
-    both = _relaxed(own, side, plan.first_finders)
-    verdict = _attempt(own, both, side, plan)
-    if plan.first_finders != plan.all_finders:
-        if not verdict.certified and not verdict.is_strictly_feasible(side):
-            before, own = own, _shrunk(own, side, plan.all_finders)
-            if _gained(own, before):
-                both = _relaxed(own, side, plan.first_finders)
-                verdict = _attempt(own, both, side, plan)
-            else:
-                both, verdict = _informed(both, own), _informed_verdict(verdict, own)
-        if not verdict.certified and not verdict.is_strictly_feasible(other):
-            before, both = both, _relaxed(both, side, plan.all_finders)
-            if _gained(both, before):
-                verdict = _attempt(own, both, side, plan)
-            else:
-                verdict = _informed_verdict(verdict, both)
+    first = plan.first_finders(problem)
+    own = _shrunk(Workbench(Chain(problem), plan.search), side, first)
+    state = _attempted(own, _relaxed(own, side, first), side, plan)
+    for each, deepen in ((side, _own_side_in_full), (other_side(side), _other_side_in_full)):
+        settled = state.verdict.certified or state.verdict.is_strictly_feasible(each)
+        if not settled and first != plan.all_finders:
+            state = deepen(state, side, plan)
+    if not _keeps_value(state.verdict, side) and not plan.search.deadline.passed:
+        state = _attempted(state.own, state.own, side, plan)
+    verdict = state.verdict
     for retry in _retries(verdict, plan):
         if not (verdict.certified or plan.search.deadline.passed):
-            verdict = max(verdict, _attempt(own, both, side, retry), key=_merit)
-    return replace(verdict if verdict.certified else _cautious(verdict, side, plan), own=own)
+            verdict = max(verdict, _attempt(state.own, state.both, side, retry), key=_merit)
+    return replace(verdict if verdict.certified else _cautious(verdict, side, plan), own=state.own)
+
+
+def _attempted(own: Workbench, both: Workbench, side: Side, plan: Plan) -> _Progress:
+    return _Progress(own, both, _attempt(own, both, side, plan))
+
+
+def _own_side_in_full(state: _Progress, side: Side, plan: Plan) -> _Progress:
+    own = _shrunk(state.own, side, plan.all_finders)
+    if _gained(own, state.own):
+        return _attempted(own, _relaxed(own, side, plan.first_finders(own.problem)), side, plan)
+    return _Progress(own, _informed(state.both, own), _informed_verdict(state.verdict, own))
+
+
+def _other_side_in_full(state: _Progress, side: Side, plan: Plan) -> _Progress:
+    both = _relaxed(state.both, side, plan.all_finders)
+    if _gained(both, state.both):
+        return _attempted(state.own, both, side, plan)
+    return _Progress(state.own, both, _informed_verdict(state.verdict, both))
 
 
 def reassembled(bench: Workbench, side: Side, solver: str) -> Workbench:
@@ -132,7 +127,7 @@ def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan) -> Verdict
         )
     if verdict.kind == "unbounded":
         return _if_feasible(verdict, reassembled(own, side, plan.solver), side, plan)
-    if verdict.kind == "finite" and verdict.certified and not _keeps_value(verdict, side):
+    if verdict.certified and not _keeps_value(verdict, side):
         return replace(
             verdict, certified=False, doubt=f"the {side} side was not shown to be strictly feasible"
         )
@@ -142,6 +137,10 @@ def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan) -> Verdict
 def _judged(
     bench: Workbench, side: Side, plan: Plan, judge: Callable[[Workbench, Side, str], Verdict]
 ) -> Verdict:
+    if shortage := memory_shortage(_BYTES_PER_ENTRY * float(sedumi_offsets(bench.problem.cones)[-1])):
+        return Verdict("unknown", bench, doubt=f"solving the reduced problem {shortage}")
+    if plan.search.deadline.passed and solver_seconds(bench.problem) > _INSTANT:
+        return Verdict("unknown", bench, doubt="the time limit came before the solver could start")
     solver = running.ranked(bench.problem, plan.solver)[0]
     if plan.equilibrated:
         return balanced(bench, lambda scaled: judge(scaled, side, solver))
@@ -158,7 +157,7 @@ def _retries(verdict: Verdict, plan: Plan) -> list[Plan]:
     return [
         each
         for each in plans
-        if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= _SPARE
+        if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= SPARE_SECONDS
     ]
 
 
@@ -185,7 +184,10 @@ def _if_feasible(unbounded: Verdict, own: Workbench, side: Side, plan: Plan) -> 
 
 
 def _keeps_value(verdict: Verdict, side: Side) -> bool:
-    return verdict.is_strictly_feasible(side) or verdict.bench.chain.maps_back(side)
+    """Whether a value survives the reduction of the other side."""
+    return (
+        verdict.kind != "finite" or verdict.is_strictly_feasible(side) or verdict.bench.chain.maps_back(side)
+    )
 
 
 def _merit(verdict: Verdict) -> tuple[bool, bool, float]:
@@ -207,7 +209,7 @@ def _cautious(verdict: Verdict, side: Side, plan: Plan) -> Verdict:
         doubtful, doubt = False, verdict.doubt
     else:
         doubtful = plan.method in ("auto", "full") and (
-            plan.search.thorough or solver_seconds(problem) <= _SPARE
+            plan.search.thorough or solver_seconds(problem) <= SPARE_SECONDS
         )
         doubt = f"{verdict.doubt}, and without one a solver can miss the value by any amount"
     if doubtful or not _keeps_value(verdict, side):

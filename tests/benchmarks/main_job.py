@@ -52,9 +52,8 @@ def planted(folder):
         reduced, recovered = through_csdp(folder / "planted.mat", folder, "--form", form)
         worst = max(errors(recovered, instance.primal.value))
         right += reduced["face_order"] == instance.primal.face_order and worst < 1e-6
-        detail(
-            f"{shape} of {cliques}, {form}: {reduced['face_order']} of {instance.primal.face_order}, {worst:.1e}"
-        )
+        faces = f"{reduced['face_order']} of {instance.primal.face_order}"
+        detail(f"{shape} of {cliques}, {form}: {faces}, {worst:.1e}")
     row(
         "planted chains and trees of 12 to 60 cliques, both forms, through CSDP",
         "the planted face and value",

@@ -19,7 +19,8 @@ def tenfold(name, small, large):
     row(
         name,
         "at most 15 times the time, 12 times the memory",
-        f"{small[0]:.2f} s to {large[0]:.2f} s ({large[0] / small[0]:.1f} times); {small[1]:.0f} MB to {large[1]:.0f} MB",
+        f"{small[0]:.2f} s to {large[0]:.2f} s ({large[0] / small[0]:.1f} times); "
+        f"{small[1]:.0f} MB to {large[1]:.0f} MB",
         large[0] <= 15 * small[0] and large[1] <= 12 * small[1] and small[2] and large[2],
     )
 
