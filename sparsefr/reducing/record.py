@@ -7,9 +7,7 @@ of each array, and a tree of the contents whose leaves name the other arrays.
 from __future__ import annotations
 
 import dataclasses
-import io
 import json
-import zipfile
 import zlib
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +17,7 @@ import scipy.sparse as sp
 
 from sparsefr.errors import InputError, VerificationError
 from sparsefr.finders.search import Spectrum
-from sparsefr.formats import source
+from sparsefr.formats import npz, source
 from sparsefr.formats.files import Location, replacing
 from sparsefr.model import (
     Cascade,
@@ -89,9 +87,11 @@ def write_record(record: Record, path: Location) -> None:
         "checksums": {name: _checksum(array) for name, array in arrays.items()},
         "contents": contents,
     }
-    save = np.savez_compressed if sum(a.nbytes for a in arrays.values()) <= _COMPRESS_UP_TO else np.savez
+    compress = sum(array.nbytes for array in arrays.values()) <= _COMPRESS_UP_TO
     with replacing(path) as stream:
-        save(stream, meta=np.frombuffer(json.dumps(meta).encode(), np.uint8), **arrays)
+        npz.write(
+            {"meta": np.frombuffer(json.dumps(meta).encode(), np.uint8), **arrays}, stream, compress=compress
+        )
 
 
 def read_record(path: Location) -> tuple[Record, tuple[str, ...]]:
@@ -115,39 +115,24 @@ def read_record(path: Location) -> tuple[Record, tuple[str, ...]]:
 
 
 def _opened(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
-    if not data.startswith(b"PK"):
+    if not npz.recognises(data):
         raise InputError("it is not a record (an .npz file from `sparsefr reduce --record`)")
+    arrays = npz.read(data)
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            source.check_size(
-                sum(entry.file_size for entry in archive.infolist()), "the unpacked size in bytes"
-            )
-        with np.load(io.BytesIO(data), allow_pickle=False) as file:
-            meta = json.loads(file["meta"].tobytes()) if "meta" in file else None
-            if not isinstance(meta, dict) or meta.get("format") != FORMAT:
-                raise InputError(
-                    "it is an .npz file, but not a record" + ("; is it a solution?" if "y" in file else "")
-                )
-            if meta.get("version") != VERSION:
-                raise InputError(
-                    f"the record has format version {meta.get('version')}, and this sparsefr reads up to "
-                    f"version {VERSION}; upgrade sparsefr"
-                )
-            meta["checksums"] = dict(meta["checksums"])
-            return meta, {name: np.asarray(file[name]) for name in file.files if name != "meta"}
-    except InputError:
-        raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        KeyError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-    ) as error:
-        raise InputError(f"the record is truncated or damaged ({error})") from None
+        meta = json.loads(arrays.pop("meta").tobytes()) if "meta" in arrays else None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the record is damaged: its array meta is not JSON ({error})") from None
+    if not isinstance(meta, dict) or meta.get("format") != FORMAT:
+        hint = "; is it a solution?" if {"y", "vector"} & set(arrays) else ""
+        raise InputError(f"it is an .npz file, but not a record{hint}")
+    if meta.get("version") != VERSION:
+        raise InputError(
+            f"the record has format version {meta.get('version')}, and this sparsefr reads up to "
+            f"version {VERSION}; upgrade sparsefr"
+        )
+    if not isinstance(meta.get("checksums"), dict):
+        raise InputError("the record is damaged: it has no checksums")
+    return meta, arrays
 
 
 def _checksum(array: Any) -> int:

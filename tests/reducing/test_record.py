@@ -83,7 +83,7 @@ def test_other_files_are_refused_and_pickles_never_run(files, tmp_path):
     (tmp_path / "cut.npz").write_bytes(files[1].read_bytes()[:900])
     causes = {
         "p.dat-s": "not a record",
-        "pickle.npz": "damaged",
+        "pickle.npz": "pickled objects, which are never loaded",
         "solution.npz": "solution",
         "cut.npz": "truncated",
     }
@@ -100,3 +100,9 @@ def test_a_proof_of_infeasibility_survives_saving(tmp_path):
         None,
         0,
     )
+
+
+def test_a_record_can_be_packed(files, tmp_path):
+    sparsefr.load(files[1]).save(tmp_path / "r.npz.gz")
+    assert (tmp_path / "r.npz.gz").read_bytes().startswith(b"\x1f\x8b")
+    assert command("verify", files[0], tmp_path / "r.npz.gz")["verified"]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsefr.errors import InputError
-from sparsefr.formats import source
+from sparsefr.formats import npz, source
 from sparsefr.formats.files import Location, extension, replacing
 from sparsefr.formats.foreign import plain_text
 from sparsefr.formats.rewriting import Rewriting, rewritten
@@ -26,7 +26,7 @@ def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None
     """
     with source.naming(path), source.refusing_overflow():
         data = source.load(path)
-        if archive.recognises(data):
+        if npz.recognises(data):
             return archive.read(data, problem, lambda: rewritten(problem, steps))
         if data.isspace() and not (problem.rows or problem.A.shape[1]):
             return Solution(np.zeros(0), np.zeros(0), ())  # the .sol of a problem with nothing in it

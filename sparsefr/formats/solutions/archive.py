@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import io
-import math
 import re
-import zipfile
 from collections.abc import Callable
 from typing import IO, Any
 
-import numpy as np
-
 from sparsefr.errors import InputError
 from sparsefr.faces.residuals import measured
+from sparsefr.formats import npz
 from sparsefr.formats.rewriting import Rewriting
-from sparsefr.formats.source import check_size
 from sparsefr.model import Problem, Solution
 from sparsefr.model.arrays import real_array, real_vector
 
 VERSION = 1
-
-
-def recognises(data: bytes) -> bool:
-    return data.startswith(b"PK")
 
 
 def write(solution: Solution, problem: Problem, stream: IO[bytes]) -> None:
@@ -32,14 +23,12 @@ def write(solution: Solution, problem: Problem, stream: IO[bytes]) -> None:
     if solution.vector is not None and solution.factors is not None:
         arrays["vector"] = solution.vector
         arrays.update((f"factor_{k}", factor) for k, factor in enumerate(solution.factors))
-    content = io.BytesIO()  # ZIP seeks, which a packed stream cannot
-    np.savez(content, **arrays)
-    stream.write(content.getbuffer())
+    npz.write(arrays, stream)
 
 
 def read(data: bytes, problem: Problem, rewrite: Callable[[], Rewriting]) -> Solution:
     """A solution of `problem`. The archive may solve the problem itself, or its rewriting for SDPA."""
-    arrays = _arrays(data)
+    arrays = npz.read(data)
     solution, fingerprint = _solution(arrays), str(arrays.get("fingerprint", ""))
     cause = disagreement(solution, problem)
     if not cause and fingerprint == problem.fingerprint:
@@ -72,31 +61,6 @@ def disagreement(solution: Solution, problem: Problem) -> str | None:
 
 def _infeasibility(problem: Problem, solution: Solution) -> float:
     return sum(error or 0.0 for error in (measured(problem, solution).errors or ())[:4])
-
-
-def _arrays(data: bytes) -> dict[str, Any]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_size(sum(member.file_size for member in archive.infolist()), "the unpacked size in bytes")
-            names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return {name.removesuffix(".npy"): _array(name, archive.read(name)) for name in names}
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # zipfile and NumPy report damage by many kinds of exception
-        raise InputError(f"the archive is truncated or damaged ({' '.join(str(error).split())})") from None
-
-
-def _array(name: str, data: bytes) -> Any:
-    stream, layout = io.BytesIO(data), np.lib.format
-    header = (
-        layout.read_array_header_1_0 if layout.read_magic(stream) == (1, 0) else layout.read_array_header_2_0
-    )
-    shape, _, dtype = header(stream)
-    if dtype.hasobject:
-        raise InputError(f"{name!r} holds pickled objects, which are never loaded; save arrays of numbers")
-    if math.prod(shape) * dtype.itemsize > len(data):
-        raise ValueError(f"{name!r} is shorter than its header says")
-    return layout.read_array(io.BytesIO(data), allow_pickle=False)
 
 
 def _solution(arrays: dict[str, Any]) -> Solution:
