@@ -28,6 +28,8 @@ _PACKERS: dict[bytes, tuple[str, Callable[..., Any]]] = {
 }
 _MOST_LAYERS = 3  # a browser may pack a packed file again; a file that unpacks to itself must end
 _CHUNK = 1 << 24
+_SUSPECT_RATIO = 50  # problems pack by a factor of about 5; data that start far above it are measured first
+_SO_FAR = "the unpacked size in bytes, so far,"
 _WORKING_COPIES = 4  # a reader holds about this many times the bytes of its file
 
 
@@ -82,8 +84,13 @@ def _unpacked(data: bytes) -> bytes:
     for magic, (name, unpack) in _PACKERS.items():
         if re.match(magic, data):
             try:
-                with unpack(io.BytesIO(data)) as stream:
-                    return _drain(stream)
+                packed = io.BytesIO(data)
+                with unpack(packed) as stream:
+                    start = stream.read(_CHUNK)
+                    if len(start) == _CHUNK and _SUSPECT_RATIO * packed.tell() < _CHUNK:
+                        _measure(stream, data if name == "gzip" else None)
+                        stream.seek(_CHUNK)
+                    return _drain(stream, start)
             except EOFError:
                 raise InputError(f"the {name} data end too early: the file is truncated") from None
             except (OSError, zlib.error, lzma.LZMAError) as error:
@@ -91,9 +98,24 @@ def _unpacked(data: bytes) -> bytes:
     return data
 
 
-def _drain(stream: Any) -> bytes:
-    content = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
-        check_size(content.tell() + len(chunk), "the unpacked size in bytes, so far,")
+def _measure(stream: Any, gzipped: bytes | None) -> None:
+    """Runs through a stream and keeps nothing, so that refusing one without end takes no memory."""
+    stated = alone = None
+    # gzip ends in its last member's size modulo 2^32, unless zeros were added as padding.
+    if gzipped and gzipped[-1]:
+        stated, alone = int.from_bytes(gzipped[-4:], "little"), gzipped.count(b"\x1f\x8b\x08") == 1
+    while stream.read(_CHUNK):
+        size = stream.tell()
+        check_size(size, _SO_FAR)
+        if stated is not None:
+            least = size + (stated - size) % 2**32 if alone else stated
+            check_size(least, "the least unpacked size in bytes, unless the file is damaged,")
+
+
+def _drain(stream: Any, start: bytes = b"") -> bytes:
+    content, chunk = io.BytesIO(), start or stream.read(_CHUNK)
+    while chunk:
+        check_size(content.tell() + len(chunk), _SO_FAR)
         content.write(chunk)
+        chunk = stream.read(_CHUNK)
     return content.getvalue()

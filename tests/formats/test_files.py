@@ -3,12 +3,13 @@
 import errno
 import gzip
 import os
+import tracemalloc
 
 import pytest
 
 from sparsefr import resources
 from sparsefr.errors import InputError
-from sparsefr.formats import read, write
+from sparsefr.formats import read, source, write
 from sparsefr.formats.files import check_writable, replacing
 from sparsefr.model import Cones, Problem
 from tests.formats.helpers import CBF, SDPA, SEDUMI, mat, refusal, saved
@@ -54,6 +55,31 @@ def test_the_limit_on_bytes_counts_them_unpacked(tmp_path, monkeypatch):
     monkeypatch.setenv("SPARSEFR_MAX_BYTES", "1e5")
     refusal(saved(tmp_path, gzip.compress(SDPA.encode() + b" " * 10**6)), "unpacked size")
     refusal(saved(tmp_path, mat(SEDUMI | {"zeros": [0.0] * 10**5}, packed=True)), "unpacked size")
+
+
+@pytest.mark.parametrize("packed", [1, 2])
+@pytest.mark.parametrize("padding", [b"", bytes(3), bytes(512)], ids=len)
+def test_a_file_that_packs_very_well_is_still_read(tmp_path, packed, padding):
+    parts = [b" " * 34_000_000, SDPA.encode()]
+    members = map(gzip.compress, [b"".join(parts)] if packed == 1 else parts)
+    assert source.load(saved(tmp_path, b"".join(members) + padding)) == b"".join(parts)
+
+
+def test_endless_members_are_refused_without_being_held(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEFR_MAX_BYTES", "2e8")
+    path = saved(tmp_path, gzip.compress(b" " * 10**7) * 500)
+    tracemalloc.start()
+    try:
+        refusal(path, "so far, is .* above the limit")
+        assert tracemalloc.get_traced_memory()[1] < 1e8
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(("stated", "least"), [(3 * 10**9, "3,000,000,000"), (2**24, "4,311,744,512")])
+def test_the_size_that_a_gzip_states_is_enough_to_refuse_it(tmp_path, stated, least):
+    content = gzip.compress(b" " * 2**26)[:-4] + stated.to_bytes(4, "little")
+    refusal(saved(tmp_path, content), f"least unpacked size .* is {least}, above the limit")
 
 
 @pytest.mark.parametrize(
