@@ -1,4 +1,4 @@
-"""Sensor networks: points to be placed from some of their distances."""
+"""Sensor networks and molecules: points to be placed from some of their distances."""
 
 from __future__ import annotations
 
@@ -69,6 +69,11 @@ def sensor_network(pairs: Any, distances: Any, anchors: Any, *, form: Form = "bi
         raise InputError("no pair names a point that is not an anchor")
     points = int(pairs.max()) + 1
     return Network(_relaxation(points, pairs, distances**2, anchors, form), form=form, anchors=anchors)
+
+
+def molecule(pairs: Any, distances: Any) -> Network:
+    """The Gram matrix of least trace in which the atoms pairs[k], from 0, lie distances[k] apart."""
+    return sensor_network(pairs, distances, np.zeros((0, 3)), form="gram")
 
 
 def random_network(

@@ -74,7 +74,8 @@ def test_bad_arrays_are_refused(pairs, distances, anchors, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no distances"),
+        ("", "empty"),
+        ("# 1 2 1.5", "no distances"),
         ("1 2 1.5\n1 x 2", "line 2"),
         ("0 1 1.5", "counted from 1"),
         ("1 2 1.5 1.6", "must be exact"),
@@ -84,4 +85,13 @@ def test_bad_arrays_are_refused(pairs, distances, anchors, message):
 def test_bad_files_are_refused(tmp_path, text, message):
     (tmp_path / "d.txt").write_text(text)
     with pytest.raises(InputError, match=message):
+        families.read_distances(tmp_path / "d.txt")
+
+
+def test_distances_are_read_like_any_other_text(tmp_path, monkeypatch):
+    (tmp_path / "d.txt").write_bytes("1 2 1.5\r\n2 3 2.5 # Ångström\r\n".encode("utf-16"))
+    pairs, distances = families.read_distances(tmp_path / "d.txt")
+    assert (pairs.tolist(), distances.tolist()) == ([[0, 1], [1, 2]], [1.5, 2.5])
+    monkeypatch.setenv("SPARSEFR_MAX_BYTES", "10")
+    with pytest.raises(InputError, match="above the limit"):
         families.read_distances(tmp_path / "d.txt")
