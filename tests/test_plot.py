@@ -56,7 +56,7 @@ def test_another_extension_is_refused(planted, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_without_matplotlib_the_extra_is_named(planted, monkeypatch):
+def test_without_matplotlib_the_package_is_named(planted, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(sparsefr.InputError, match=r"sparsefr\[plot\]"):
+    with pytest.raises(sparsefr.InputError, match="pip install matplotlib"):
         planted[1].plot()

@@ -27,7 +27,7 @@ def variables(data: bytes) -> Struct:
         import h5py
     except ImportError:
         raise InputError(
-            f"this is a MATLAB 7.3 (HDF5) file, which needs h5py: pip install 'sparsefr[hdf5]', or {_ADVICE}"
+            f"this is a MATLAB 7.3 (HDF5) file, which needs h5py: pip install h5py, or {_ADVICE}"
         ) from None
     try:
         with h5py.File(io.BytesIO(data), "r") as file:

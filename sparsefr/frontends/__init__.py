@@ -6,10 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sparsefr.errors import SparseFRError
 from sparsefr.frontends.answer import check_options
 from sparsefr.frontends.gram import gram_basis
 
 __all__ = ["cvxpy_solver", "gram_basis", "picos_solver"]
+
+
+class _MissingToolkitError(SparseFRError, ImportError):
+    """The toolkit is not installed, or is too old."""
 
 
 def cvxpy_solver(**options: Any) -> Any:
@@ -35,8 +40,8 @@ def picos_solver(**options: Any) -> type:
 
 
 @contextmanager
-def _needing(extra: str, what: str) -> Iterator[None]:
+def _needing(package: str, what: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise ImportError(f"{extra}_solver needs {what}: pip install 'sparsefr[{extra}]'") from error
+        raise _MissingToolkitError(f"{package}_solver needs {what}: pip install -U {package}") from error

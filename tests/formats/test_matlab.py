@@ -184,4 +184,4 @@ def test_version_73(tmp_path):
 
 def test_version_73_without_h5py(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
-    refusal(saved(tmp_path, b"MATLAB 7.3 MAT-file".ljust(600)), r"sparsefr\[hdf5\].*save -v7")
+    refusal(saved(tmp_path, b"MATLAB 7.3 MAT-file".ljust(600)), r"pip install h5py.*save -v7")
