@@ -22,8 +22,8 @@ def run(args: argparse.Namespace) -> Output:
         reduction = sparsefr.load(args.record)
         result = reduction.verify(problem, exact=args.exact)
     except VerificationError as error:
-        data = {"verified": False, "exact": False, "backward_error": None, "notes": [str(error)]}
-        return Output(f"FAILED: {args.record} against {args.file}: {error}", data, status=1)
+        failure = {"verified": False, "exact": False, "backward_error": None, "notes": [str(error)]}
+        return Output(f"FAILED: {args.record} against {args.file}: {error}", failure, status=1)
     how = "in exact arithmetic" if result.exact else f"for data within {result.backward_error:.1e} (relative)"
     lines = [f"verified: {counted(result.steps, 'step')} checked, {how}", headline(reduction.as_dict())]
     data = {

@@ -23,7 +23,7 @@ class Term(NamedTuple):
 
 
 def _entries(problem: Problem, read: Callable[[float], Any]) -> list[tuple[int, tuple[int, ...], Any]]:
-    listed = []
+    listed: list[tuple[int, tuple[int, ...], Any]] = []
     for row, *place, value in problem.entries():
         keys = zip(*(part.tolist() for part in place), strict=True)
         listed += zip(row.tolist(), keys, map(read, value.tolist()), strict=True)
