@@ -150,8 +150,8 @@ class _State:
             if len(chosen):
                 parts.append(self._solved_block(block[chosen], rows[chosen], columns, pivots))
         if parts:
-            rows, columns, solved, *vectors = zip(*parts, strict=True)
-            joined = np.concatenate(rows), np.concatenate(columns), sp.vstack(solved, format="csr")
+            used, pivoted, solved, *vectors = zip(*parts, strict=True)
+            joined = np.concatenate(used), np.concatenate(pivoted), sp.vstack(solved, format="csr")
             self._substitute(*joined, *map(np.concatenate, vectors))
         return bool(parts)
 
