@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -18,14 +19,14 @@ from sparsefr.model import Floats, Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
     from sparsefr.reduction import Reduction
 
 _METADATA: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}}
 _PIXELS = 200  # each stays visible in a panel of this figure
 _DETAIL = 60  # indices in the enlarged window
-_FEW = 24  # this many indices or blocks are drawn one by one
+_FEW = 24  # this many indices are labelled one by one, and half as many blocks
 _MOST_DOTS = 400  # on each side of a rank
 _DATA, _FILL, _BEFORE, _AFTER, _MARK = "#222222", "#f0a860", "#a8a8a8", "#1f6fb4", "#d62728"
 _SIZES = ("#d4eec0", "#6cc7b4", "#4a8fd8")  # from small cliques to large, all lighter than the data
@@ -54,7 +55,7 @@ def plot(reduction: Reduction, path: Location | None = None) -> Figure:
     figure.suptitle(_headline(reduction), fontsize="x-large")
     grid = figure.add_gridspec(2, 1, height_ratios=(3, 2))
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    _draw_pattern(top.subplots(1, 2), reduction.original)
+    _draw_pattern(top, reduction.original)
     sizes, spectra = bottom.subplots(1, 2)
     _draw_sizes(sizes, reduction.original, None if reduction.face_order is None else reduction.problem)
     _draw_spectra(spectra, reduction._history.spectra)
@@ -80,26 +81,27 @@ def _say(axes: Axes, text: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
-def _draw_pattern(panels: Sequence[Axes], problem: Problem) -> None:
+def _draw_pattern(figure: SubFigure, problem: Problem) -> None:
     """The largest block in the order of elimination; beside it a detail, or the next largest block."""
     blocks = np.argsort(-np.diff(problem.cones.psd_offsets), kind="stable")[:2].tolist()
-    if not blocks:
-        _say(panels[0], "no PSD block")
-    for axes, block in zip(panels, blocks, strict=False):
+    views = []
+    for block in blocks:
         order, i, j = block_pattern(problem, block)
         tree = clique_tree(order, i, j)
-        axes.set_title(
+        title = (
             f"Block {block}: order {order:,}, {len(i):,} places, fill {tree.new_places.sum() - len(i):,}\n"
             f"cliques: {len(tree):,}, largest {tree.sizes.max():,}"
         )
-        _draw_raster(axes, tree, raster(tree, i, j, range(order), _PIXELS), 0)
-        if order > 2 * _DETAIL and len(tree) > 1 and axes is panels[0]:
+        views.append((title, tree, raster(tree, i, j, range(order), _PIXELS), 0))
+        if order > 2 * _DETAIL and len(tree) > 1 and len(views) == 1:
             window = range((order - _DETAIL) // 2, (order + _DETAIL) // 2)
-            panels[1].set_title(f"Detail of block {block}:\nthe middle {_DETAIL} positions")
-            _draw_raster(panels[1], tree, raster(tree, i, j, window, _PIXELS), window.start)
-            return
-    if len(blocks) < 2:
-        panels[1].set_axis_off()
+            title = f"Detail of block {block}:\nthe middle {_DETAIL} positions"
+            views.append((title, tree, raster(tree, i, j, window, _PIXELS), window.start))
+            break
+    if not views:
+        _say(figure.subplots(), "no PSD block")
+    for number, (title, tree, image, start) in enumerate(views, 1):
+        _draw_raster(figure.add_subplot(1, len(views), number, title=title), tree, image, start)
 
 
 def _draw_raster(axes: Axes, tree: CliqueTree, image: Raster, start: int) -> None:
@@ -116,13 +118,19 @@ def _draw_raster(axes: Axes, tree: CliqueTree, image: Raster, start: int) -> Non
     colours[image.cliques.T > 0], colours[image.data.T] = to_rgba(_FILL), to_rgba(_DATA)
     low, high = start - 0.5, start + len(image.indices) - 0.5
     axes.imshow(colours, extent=(low, high, high, low), interpolation="none")
+    axes.spines[:].set_position(("outward", 3))  # a dense last row would vanish under the frame
     if len(image.indices) <= 2 * _DETAIL:
         _, firsts, counts = np.unique(tree.home[image.indices], return_index=True, return_counts=True)
         for first, count in zip(low + firsts, counts, strict=True):
-            axes.add_patch(Rectangle((first, first), count, count, fill=False, color=_MARK, linewidth=1.2))
+            axes.add_patch(Rectangle((first, first), count, count, fill=False, color=_MARK, clip_on=False))
     if len(image.indices) <= _FEW:
-        axes.set_xticks(np.arange(len(image.indices)), image.indices.astype(str))
-        axes.set_yticks(np.arange(len(image.indices)), image.indices.astype(str))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(np.arange(len(image.indices)), image.indices.astype(str), fontsize="small")
+        axes.tick_params(axis="x", labelrotation=90 * (len(image.indices) > _FEW // 2))
+    else:
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5), integer=True))
+            axis.set_major_formatter("{x:,.0f}")
     axes.set_xlabel(f"{'index' if len(image.indices) <= _FEW else 'position'}, in the order of elimination")
     handles = [Patch(color=_DATA, label="data"), Patch(color=_FILL, label="fill")]
     if axes.patches:
@@ -133,7 +141,7 @@ def _draw_raster(axes: Axes, tree: CliqueTree, image: Raster, start: int) -> Non
 
 
 def _draw_sizes(axes: Axes, before: Problem, after: Problem | None) -> None:
-    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+    from matplotlib.ticker import MaxNLocator
 
     axes.set_title("Orders of the PSD blocks")
     stages = [("before", before, _BEFORE)] + ([] if after is None else [("after", after, _AFTER)])
@@ -152,7 +160,7 @@ def _draw_sizes(axes: Axes, before: Problem, after: Problem | None) -> None:
             changes = np.flatnonzero(np.diff(orders, prepend=0))
             edges = 1 + np.append(changes, len(orders))
             axes.stairs(orders[changes], edges, color=colour, label=label, fill=not number, linewidth=2)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), frameon=False)
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower left", frameon=False)
     if not count:
         _say(axes, "no PSD block")
         return
@@ -168,7 +176,7 @@ def _draw_sizes(axes: Axes, before: Problem, after: Problem | None) -> None:
     else:
         axes.set(xticks=np.arange(count) + 1, xlim=(0.3, count + 0.7))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        axis.set_major_formatter("{x:,.0f}")
 
 
 def _draw_spectra(axes: Axes, spectra: Sequence[Spectrum]) -> None:
@@ -190,7 +198,8 @@ def _draw_spectra(axes: Axes, spectra: Sequence[Spectrum]) -> None:
             axes.plot(*_thinned(part).T, marker, color=colour, markersize=4, label=None if number else label)
     wide = len(spectra) <= 3
     labels = [
-        (spectrum.label.replace(", ", "\n") + "\n") * wide + f"{spectrum.rank} of {len(spectrum.values)}"
+        (textwrap.fill(spectrum.label, 60 // len(spectra)) + "\n") * wide
+        + f"{spectrum.rank} of {len(spectrum.values)}"
         for spectrum in spectra
     ]
     axes.set_xticks(np.arange(len(spectra)), labels, fontsize="small", rotation=90 * (len(spectra) > 8))
@@ -198,7 +207,7 @@ def _draw_spectra(axes: Axes, spectra: Sequence[Spectrum]) -> None:
         yscale="log", ylim=(floor / 10, 10), xlim=(-0.5, len(spectra) - 0.5), ylabel="share of the largest"
     )
     axes.set_xlabel("rank of each decision")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, frameon=False)
+    axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower right", ncols=2, frameon=False)
 
 
 def _thinned(points: Floats) -> Floats:
