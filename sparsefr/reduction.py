@@ -18,6 +18,7 @@ from sparsefr.faces.composite import composite
 from sparsefr.formats.files import Location
 from sparsefr.formats.source import naming
 from sparsefr.model import Face, Floats, Ints, Mask, Origin, Problem, Side, Solution, Sparse, on_same_pattern
+from sparsefr.model.cones import block_number
 from sparsefr.reducing import recovery, report
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.history import History
@@ -51,7 +52,10 @@ class Expansion:
 
 
 class Reduction:
-    """A smaller equivalent problem, the certificates that justify it, and the way back."""
+    """A smaller equivalent problem, the certificates that justify it, and the way back.
+
+    It comes from `reduce`, `solve` or `load`. The constructor is internal.
+    """
 
     def __init__(self, chain: Chain, side: Side, history: History) -> None:
         self._chain, self._history = chain, history
@@ -114,7 +118,7 @@ class Reduction:
 
     def basis(self, k: int) -> Sparse:
         """The sparse V with X = V R V' (on the dual side, S = V R V') for PSD block k."""
-        k = arguments.block(self.original.cones, k)
+        k = block_number(k, len(self.original.cones.psd))
         first, last = self.original.cones.psd_offsets[k : k + 2]
         start, stop = np.searchsorted(self._face.kept, (first, last))
         return sp.csr_array(self._face.V[first:last][:, start:stop])
@@ -123,7 +127,8 @@ class Reduction:
         """The clique tree of PSD block k of the original problem, with the face's rank on each clique."""
         from sparsefr.chordal.graph import clique_graph
 
-        return clique_graph(self.original, arguments.block(self.original.cones, k), self.basis(k))
+        V = self.basis(k)  # which checks k
+        return clique_graph(self.original, k, V)
 
     def verify(self, problem: Problem | None = None, *, exact: bool = False) -> Verification:
         """Checks every step again on the original data, or on `problem`. Raises VerificationError.
@@ -141,8 +146,8 @@ class Reduction:
     def recover(self, solution: Solution | Location, *, expanded: bool = False) -> Solution:
         """A solution of the original problem, with its DIMACS errors, from one of the reduced problem.
 
-        `solution` may be the path of a file from CSDP, SDPA or sparsefr. A side that does not map back is
-        left out, with a note. With `expanded` it is kept, as multipliers in the cone `expansion`.
+        `solution` may be a result of `solve`, or the path of a file from CSDP, SDPA or sparsefr. A side that
+        does not map back is left out, with a note. With `expanded` it is kept, in the cone `expansion`.
         """
         self._require_intact()
         if self._chain.infeasible:
@@ -151,8 +156,7 @@ class Reduction:
             read = formats.read_solution(solution, self.problem, self._sdpa_steps)
             with naming(solution):
                 return self.recover(read, expanded=expanded)
-        # The result of `solve` stands for its solution.
-        small = recovery.fitted(self.problem, getattr(solution, "solution", solution))
+        small = arguments.solution(solution, self.problem)
         if expanded:
             return self._chain.undo(small)
         return recovery.judged(recovery.recovered(self._chain, small), self.side)
@@ -242,10 +246,8 @@ class Reduction:
 def load(path: Location) -> Reduction:
     """The reduction in a record that `Reduction.save` or `sparsefr reduce --record` wrote."""
     record, altered = read_record(path)
-    reduction, origin = (
-        Reduction(Chain(record.original, record.steps), record.side, record.history),
-        record.reduced.origin,
-    )
+    reduction = Reduction(Chain(record.original, record.steps), record.side, record.history)
+    origin = record.reduced.origin
     reduction.problem = on_same_pattern(record.reduced, origin=replace(origin, constant=0.0))
     reduction.offset, reduction._sdpa_steps, reduction._altered = origin.constant, record.sdpa_steps, altered
     return reduction

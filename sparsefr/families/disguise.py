@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr import arguments
 from sparsefr.families.instance import Answer, Instance, generator, require_count, require_room
 from sparsefr.model import Cones, Floats, Problem, Solution, Sparse
 from sparsefr.model.problem import on_same_pattern, packed
@@ -17,7 +18,7 @@ def rotate(instance: Instance | Problem, *, mix_rows: bool = True, seed: int = 0
 
     The blocks become dense, and the answer holds for data within rounding of the result.
     """
-    instance = instance if isinstance(instance, Instance) else Instance(instance)
+    instance = _as_instance(instance)
     problem, rng = instance.problem, generator(seed)
     cones = problem.cones
     width = cones.vector_size + sum(order**2 for order in cones.psd)
@@ -54,7 +55,7 @@ def rescale(instance: Instance | Problem, *, rows: int = 10, indices: int = 4, s
     """
     require_count("rows", rows, 0, 100)
     require_count("indices", indices, 0, 100)
-    instance = instance if isinstance(instance, Instance) else Instance(instance)
+    instance = _as_instance(instance)
     problem, rng = instance.problem, generator(seed)
     cones = problem.cones
 
@@ -76,6 +77,12 @@ def orthogonal(order: int, rng: np.random.Generator) -> Floats:
     """A uniformly random orthogonal matrix."""
     Q, R = np.linalg.qr(rng.standard_normal((order, order)))
     return Q * np.sign(np.diag(R))
+
+
+def _as_instance(given: Instance | Problem) -> Instance:
+    instance = given if isinstance(given, Instance) else Instance(given)
+    arguments.problem(instance.problem)
+    return instance
 
 
 def _diagonal(values: Floats) -> Sparse:

@@ -46,6 +46,11 @@ def require_count(name: str, value: int, least: int, most: int | None = None) ->
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")
 
 
+def require_positive(name: str, value: float) -> None:
+    if not isinstance(value, numbers.Real) or not 0 < value < np.inf:
+        raise InputError(f"{name} must be positive and finite, not {value!r}")
+
+
 def require_room(what: str, entries: float) -> None:
     """Refuse a problem whose entries would not fit while they are sorted into place."""
     if shortage := memory_shortage(100.0 * entries):

@@ -7,9 +7,15 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.errors import InputError
 from sparsefr.families.disguise import rotate
-from sparsefr.families.instance import Answer, Instance, generator, require_count, require_room
+from sparsefr.families.instance import (
+    Answer,
+    Instance,
+    generator,
+    require_count,
+    require_positive,
+    require_room,
+)
 from sparsefr.model import Cones, Floats, Problem, Solution
 from sparsefr.model.arrays import MatrixEntries
 from sparsefr.model.problem import Origin, assemble, packed
@@ -23,8 +29,7 @@ def worst_case(order: int) -> Instance:
     require_count("order", order, 2)
     require_room("the worst case", 3 * order)
     every, later = np.arange(order), np.arange(2, order)
-    row, i, j = (np.concatenate([first, rest]) for first, rest in
-                 ((every, later), (0 * every, later - 1), (every, later - 1)))  # fmt: skip
+    row, i, j = np.r_[every, later], np.r_[0 * every, later - 1], np.r_[every, later - 1]
     b, y = np.zeros((2, order))
     b[1], y[0] = 1.0, -1.0
     entries = MatrixEntries(row, i, j, np.ones(len(row)))
@@ -43,8 +48,7 @@ def duality_gap(order: int, rows: int, gap: float = 1.0, *, rotated: bool = True
     middle = order - 1 - last  # the index between the first and the last group
     most_semidefinite = last * (last + 1) // 2
     require_count("rows", rows, 2, middle * last + most_semidefinite)
-    if not 0 < gap < math.inf:
-        raise InputError(f"gap must be positive and finite, not {gap!r}")
+    require_positive("gap", gap)
     require_room("the duality gap problem", rows * order**2 / 2)
     rng = generator(seed)
     semidefinite = min(max(1, rows // 3, rows - middle * last), most_semidefinite)

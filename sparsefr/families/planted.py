@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.errors import InputError
+from sparsefr import arguments
 from sparsefr.families.instance import Answer, Instance, generator, require_count, require_room
 from sparsefr.model import Cones, Floats, Ints, Mask, Side, Solution, Sparse
 from sparsefr.model.arrays import OBJECTIVE, MatrixEntries
@@ -57,10 +57,8 @@ def planted_cliques(
     require_count("overlap", overlap, 1 + bool(propagation))
     require_count("size", size, 2 * overlap + _MOST + 1)
     require_count("rows", rows, 3, size)
-    if shape not in ("chain", "tree"):
-        raise InputError(f"shape must be 'chain' or 'tree', not {shape!r}")
-    if side not in ("primal", "dual"):
-        raise InputError(f"side must be 'primal' or 'dual', not {side!r}")
+    arguments.choice("shape", shape, ("chain", "tree"))
+    arguments.choice("side", side, ("primal", "dual"))
     require_room("the planted problem", cliques * rows * size**2)
     rng = generator(seed)
     tree = _grow(cliques, shape, size, overlap, rng)

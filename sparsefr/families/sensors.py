@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
+from sparsefr import arguments
 from sparsefr.errors import InputError
-from sparsefr.families.instance import Answer, Instance, generator, require_count, require_room
+from sparsefr.families.instance import (
+    Answer,
+    Instance,
+    generator,
+    require_count,
+    require_positive,
+    require_room,
+)
 from sparsefr.model import OBJECTIVE, Cones, Floats, Ints, MatrixEntries, Origin, Problem, Solution, assemble
 from sparsefr.model.arrays import real_array, real_vector
 
@@ -96,10 +103,9 @@ def random_network(
     require_count("sensors", sensors, 1)
     require_count("anchors", anchors, 0)
     require_count("dimension", dimension, 1)
-    if not 0 < radio_range < math.inf:
-        raise InputError(f"radio_range must be positive and finite, not {radio_range!r}")
-    if not 0 <= noise < math.inf:
-        raise InputError(f"noise must be finite and not negative, not {noise!r}")
+    require_positive("radio_range", radio_range)
+    if noise != 0:
+        require_positive("noise", noise)
     points, random = sensors + anchors, generator(seed)
     require_room("the network", points * dimension)
     positions = random.random((points, dimension))
@@ -144,8 +150,7 @@ def _squared_distances(positions: Floats, pairs: Ints) -> Floats:
 
 def _relaxation(points: int, pairs: Ints, squares: Floats, anchors: Floats, form: Form) -> Problem:
     """Each pair has its smaller point first."""
-    if form not in ("biswas-ye", "gram"):
-        raise InputError(f"form must be 'biswas-ye' or 'gram', not {form!r}")
+    arguments.choice("form", form, get_args(Form))
     measured = pairs[:, 1] >= len(anchors)
     build = _gram if form == "gram" else _biswas_ye
     order, b, parts = build(points, pairs[measured], squares[measured], anchors)

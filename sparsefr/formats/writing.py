@@ -10,6 +10,7 @@ from typing import IO
 
 import scipy.io
 
+from sparsefr import arguments
 from sparsefr.errors import InputError
 from sparsefr.formats import cbf_writer, mosek, sdpa, sedumi
 from sparsefr.formats.fields import Struct
@@ -59,8 +60,7 @@ def write(problem: Problem, path: Location) -> None:
 
 def write_file(problem: Problem, path: Location, steps: Sequence[Step] | None = None) -> Written:
     """As `write`, and says what the file holds. `steps` are those of `sdpa_steps`, if they are at hand."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a sparsefr.Problem to write, not {type(problem).__name__}")
+    arguments.problem(problem)
     title, sign = output_format(path), problem.origin.sign
     constant = sign * problem.origin.constant + 0.0
     with replacing(path) as stream:

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsefr.errors import InputError
-
-if TYPE_CHECKING:
-    from sparsefr.reduction import Reduction
+from sparsefr.reduction import Reduction
 
 
 class GramBasis(NamedTuple):
@@ -24,6 +22,11 @@ def gram_basis(reduction: Reduction, k: int, monomials: Sequence[Any]) -> GramBa
     Monomials given as text give polynomials as text. Anything else, such as SymPy's expressions, is
     multiplied by numbers and added.
     """
+    if not isinstance(reduction, Reduction):
+        hint = "; pass its attribute `reduction`" if hasattr(reduction, "reduction") else ""
+        raise InputError(f"expected a sparsefr.Reduction, not {type(reduction).__name__}{hint}")
+    if not np.iterable(monomials):
+        raise InputError(f"monomials must be a list, not {type(monomials).__name__}")
     if reduction.side != "primal":
         raise InputError("Gram matrices live on the primal side: reduce with side='primal'")
     V, monomials = reduction.basis(k).tocsc(), list(monomials)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +112,7 @@ def split_sedumi(entries: VectorEntries, cones: Cones) -> tuple[VectorEntries, M
 def triplet_entries(name: str, arrays: Sequence[Any], cones: Cones, rows: int | None) -> MatrixEntries:
     """Checked (row, block, i, j, value) arrays; without `rows`, the objective's (block, i, j, value)."""
     labels = ("row", "block", "i", "j", "value")[rows is None :]
-    if len(arrays) != len(labels):
+    if not isinstance(arrays, Sized) or len(arrays) != len(labels):
         raise InputError(f"{name} must be the {len(labels)} arrays ({', '.join(labels)})")
     parts = {label: real_vector(f"{name}: {label}", data) for label, data in zip(labels, arrays, strict=True)}
     value = parts["value"]

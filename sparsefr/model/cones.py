@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,18 @@ class Cones:
         return self.nonneg + 2 * (len(self.soc) + len(self.rsoc)) + self.matrix_order
 
 
+def block_number(k: object, count: int) -> int:
+    """A user's number of one of `count` PSD blocks."""
+    if not isinstance(k, Integral) or not 0 <= int(k) < count:
+        raise InputError(f"there is no PSD block {k!r}: the problem has {count}, counted from 0")
+    return int(k)
+
+
 def _sizes(name: str, sizes: Any, least: int) -> tuple[int, ...]:
-    array = np.ravel(sizes)
+    try:
+        array = np.ravel(sizes)
+    except ValueError:
+        raise InputError(f"Cones: {name} must be a flat list, not {sizes!r}") from None
     if array.dtype.kind not in "iuf" or not np.all(np.isfinite(array)) or np.any(array != np.floor(array)):
         raise InputError(f"Cones: {name} must hold whole numbers, not {sizes!r}")
     if np.any(array < least):

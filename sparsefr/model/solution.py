@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsefr.errors import InputError, SparseFRError
+from sparsefr.model.cones import block_number
 from sparsefr.model.types import Floats, Sparse
 from sparsefr.resources import memory_shortage
 
@@ -36,8 +37,13 @@ class Solution:
         cls, y: Floats | None = None, vector: Floats | None = None, matrices: Sequence[Floats] = ()
     ) -> Solution:
         """A solution from dense PSD blocks. Negative eigenvalues are dropped, which shows in A x - b."""
-        vector = np.zeros(0) if vector is None else vector
-        return cls(y, vector, tuple(psd_factor(np.asarray(matrix, np.float64)) for matrix in matrices))
+        blocks = [np.asarray(matrix, np.float64) for matrix in matrices]
+        for k, block in enumerate(blocks):
+            if block.ndim != 2 or block.shape[0] != block.shape[1]:
+                raise InputError(f"matrices must be a list of square arrays, and number {k} is {block.shape}")
+        if vector is None and not blocks:
+            return cls(y)
+        return cls(y, np.zeros(0) if vector is None else vector, tuple(map(psd_factor, blocks)))
 
     @property
     def has_x(self) -> bool:
@@ -47,9 +53,7 @@ class Solution:
         """F with X_k = F F'."""
         if self.factors is None:
             raise SparseFRError("; ".join(("this solution has no primal point", *self.notes)))
-        if not 0 <= k < len(self.factors):
-            raise InputError(f"there is no PSD block {k}: the solution has {len(self.factors)}")
-        return self.factors[k]
+        return self.factors[block_number(k, len(self.factors))]
 
     def matrix(self, k: int) -> Floats:
         """X_k as a dense matrix."""

@@ -136,7 +136,7 @@ def test_files_that_are_refused(tmp_path, problem, text, cause):
     [
         ({"y": [1]}, "another problem: y has 1"),
         ({"vector": None}, "another problem: vector has 0"),
-        ({"factor_0": np.eye(3)}, "another problem: factor_0 has 3 rows"),
+        ({"factor_0": np.eye(3)}, r"another problem: factor 0 has shape \(3, 3\)"),
         ({"fingerprint": "0" * 64}, "another problem: the fingerprints differ"),
         ({"version": 2}, "format version 2"),
         ({"y": [1, np.inf]}, "y holds NaN or infinity"),

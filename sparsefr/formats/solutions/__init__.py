@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sparsefr import arguments
 from sparsefr.errors import InputError
 from sparsefr.formats import npz, source
 from sparsefr.formats.files import Location, extension, replacing
@@ -19,18 +20,19 @@ from sparsefr.steps.step import Step
 log = logging.getLogger(__name__)
 
 
-def read_solution(path: Location, problem: Problem, steps: Sequence[Step] | None = None) -> Solution:
+def read_solution(path: Location, problem: Problem, _steps: Sequence[Step] | None = None) -> Solution:
     """A solution of `problem`, from CSDP's, SDPA's or our own solution of a file that `write` made of it.
 
-    `steps` are those that the SDPA file was written with; by default they are worked out again.
+    `_steps` is internal: the steps that the SDPA file was written with, so that they are not planned again.
     """
+    arguments.problem(problem)
     with source.naming(path), source.refusing_overflow():
         data = source.load(path)
         if npz.recognises(data):
-            return archive.read(data, problem, lambda: rewritten(problem, steps))
+            return archive.read(data, problem, lambda: rewritten(problem, _steps))
         if data.isspace() and not (problem.rows or problem.A.shape[1]):
             return Solution(np.zeros(0), np.zeros(0), ())  # the .sol of a problem with nothing in it
-        data, rewriting = plain_text(data), rewritten(problem, steps)
+        data, rewriting = plain_text(data), rewritten(problem, _steps)
         if sdpa_output.recognises(data):
             return rewriting.undo(sdpa_output.read(data, rewriting.result))
         return _read_sol(data, problem, rewriting)
@@ -63,12 +65,13 @@ def solution_format(path: Location) -> str:
 
 
 def write_solution(solution: Solution, problem: Problem, path: Location) -> None:
-    """Writes a solution of `problem` as .npz or .sol, whole or not at all."""
+    """Writes a solution of `problem` (or a result of `solve`) as .npz or .sol, whole or not at all."""
+    arguments.problem(problem)
     writer = archive if solution_format(path) == ".npz" else csdp
+    with source.naming(path):
+        solution = arguments.solution(solution, problem)
     if solution.excess is not None and solution.excess.count_nonzero():
         log.warning("%s: x is left out: it lies outside the cone, so it has no factors", path)
         solution = Solution(solution.y)
-    if cause := archive.disagreement(solution, problem):
-        raise InputError(f"{path}: the solution belongs to another problem: {cause}")
     with replacing(path) as stream:
         writer.write(solution, problem, stream)

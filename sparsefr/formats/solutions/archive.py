@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import IO, Any
 
+from sparsefr.arguments import misfit
 from sparsefr.errors import InputError
 from sparsefr.faces.residuals import measured
 from sparsefr.formats import npz
@@ -30,33 +31,16 @@ def read(data: bytes, problem: Problem, rewrite: Callable[[], Rewriting]) -> Sol
     """A solution of `problem`. The archive may solve the problem itself, or its rewriting for SDPA."""
     arrays = npz.read(data)
     solution, fingerprint = _solution(arrays), str(arrays.get("fingerprint", ""))
-    cause = disagreement(solution, problem)
+    cause = misfit(solution, problem)
     if not cause and fingerprint == problem.fingerprint:
         return solution
     candidates, rewriting = [] if cause or fingerprint else [solution], rewrite()
-    if fingerprint in ("", rewriting.result.fingerprint) and not disagreement(solution, rewriting.result):
+    if fingerprint in ("", rewriting.result.fingerprint) and not misfit(solution, rewriting.result):
         candidates += [rewriting.undo(solution)] if rewriting.steps else []
     if not candidates:
         raise InputError(f"the solution belongs to another problem: {cause or 'the fingerprints differ'}")
     # Rewriting can take away a row and a variable and add one of each, and then only the data can tell.
     return min(candidates, key=lambda one: _infeasibility(problem, one)) if candidates[1:] else candidates[0]
-
-
-def disagreement(solution: Solution, problem: Problem) -> str | None:
-    """How the solution's shapes differ from the problem's, if they do."""
-    cones = problem.cones
-    if solution.y is not None and len(solution.y) != problem.rows:
-        return f"y has {len(solution.y)} entries, and the problem has {problem.rows} rows"
-    if solution.vector is None or solution.factors is None:
-        return None
-    if len(solution.vector) != cones.vector_size:
-        return f"vector has {len(solution.vector)} entries, and the problem's has {cones.vector_size}"
-    if len(solution.factors) != len(cones.psd):
-        return f"it has {len(solution.factors)} factors, and the problem has {len(cones.psd)} PSD blocks"
-    for k, (factor, order) in enumerate(zip(solution.factors, cones.psd, strict=True)):
-        if len(factor) != order:
-            return f"factor_{k} has {len(factor)} rows, and that block has order {order}"
-    return None
 
 
 def _infeasibility(problem: Problem, solution: Solution) -> float:
