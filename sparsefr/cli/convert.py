@@ -5,14 +5,13 @@ from __future__ import annotations
 import argparse
 
 from sparsefr import formats
-from sparsefr.cli.options import Output
+from sparsefr.cli.options import add_problem_argument
+from sparsefr.cli.output import Output, affine
 from sparsefr.formats.files import check_writable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="IN", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
-    )
+    add_problem_argument(parser, "IN")
     parser.add_argument(
         "output", metavar="OUT", help="ends in .dat-s, .mat (SeDuMi), .mosek.mat or .cbf, and optionally .gz"
     )
@@ -23,9 +22,7 @@ def run(args: argparse.Namespace) -> Output:
     formats.output_format(args.output)
     problem = formats.read(args.file)
     written = formats.write_file(problem, args.output)
-    relation = "new value" if written.sign > 0 else "-(new value)"
-    if written.constant:
-        relation += f" {'-' if written.constant < 0 else '+'} {abs(written.constant)!r}"
+    relation = affine(written.sign, "new value", written.constant)
     lines = [f"Wrote {args.output} ({written.format}).", f"original value = {relation}"]
     data = {
         "format": written.format,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparsefr import families
-from sparsefr.cli.options import Output
+from sparsefr.cli.output import Output, affine
 from sparsefr.families import Answer, Instance, data_files
 from sparsefr.families.instance import generator, require_count, require_room
 from sparsefr.formats.files import check_writable
@@ -39,6 +39,7 @@ def _graph_partition(graph: str, seed: int) -> Instance:
 def _quadratic_assignment(matrices: str, seed: int) -> Instance:
     if not matrices.isdecimal():
         return families.quadratic_assignment(*data_files.read_assignment(matrices))
+    require_count("the order", int(matrices), 1)
     require_room("the assignment problem", int(matrices) ** 4)
     upper = np.triu(generator(seed).integers(0, 10, (2, int(matrices), int(matrices))), 1)
     return families.quadratic_assignment(*(upper + upper.swapaxes(1, 2)))
@@ -119,7 +120,9 @@ _FAMILIES: dict[str, tuple[Callable[..., Instance], str, list[_Argument]]] = {
         families.sum_of_squares,
         "a lower bound on your polynomial",
         [
-            _argument("objective", str, "such as 'x^4 - 3*x*y + y^2'"),
+            _argument(
+                "objective", str, "such as 'x^4 - 3*x*y + y^2'; one that starts with a minus goes in brackets"
+            ),
             _argument(
                 "--inequality", str, "one that is >= 0", action="append", dest="inequalities", metavar="G"
             ),
@@ -133,7 +136,14 @@ _FAMILIES: dict[str, tuple[Callable[..., Instance], str, list[_Argument]]] = {
         "a random sensor network in the unit cube",
         [
             _argument("sensors", int, "number of sensors"),
-            _argument("--range", float, "longest distance that is known", dest="radio_range", required=True),
+            _argument(
+                "--range",
+                float,
+                "longest distance that is known",
+                dest="radio_range",
+                metavar="R",
+                required=True,
+            ),
             _argument("--anchors", int, "number of anchors"),
             _argument("--dimension", int, "dimension of the space"),
             _argument("--noise", float, "relative error of the distances"),
@@ -173,12 +183,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             if default and default is not inspect.Parameter.empty:
                 action.help = f"{action.help} (default: {default})"
         family.add_argument(
-            "-o", "--output", metavar="OUT", required=True, help="its extension picks the format"
+            "-o", "--output", metavar="OUT", required=True, help="the problem: .dat-s, .mat or .cbf"
         )
         family.add_argument("--seed", type=int, default=0, help="of every random choice (default: 0)")
         family.add_argument("--rotate", action="store_true", help="rotate the blocks and mix the rows")
         family.add_argument("--rescale", action="store_true", help="scale rows and indices by powers of two")
-        family.add_argument("--json", action="store_true", help="print one JSON object")
+        family.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -225,7 +235,4 @@ def _described(status: str | None, value: float | None, face_order: int | None) 
 def _conversion(written: Written) -> list[str]:
     if written.sign > 0 and not written.constant:
         return []
-    shift = (
-        f" {'+' if written.constant > 0 else '-'} {abs(written.constant):.12g}" if written.constant else ""
-    )
-    return [f"the model's value is {'minus ' * (written.sign < 0)}the file's value{shift}"]
+    return [f"model's value = {affine(written.sign, 'value in the file', written.constant)}"]

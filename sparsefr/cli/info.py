@@ -7,16 +7,15 @@ import argparse
 import numpy as np
 
 from sparsefr.chordal.tree import clique_tree
-from sparsefr.cli.options import Output
+from sparsefr.cli.options import add_problem_argument
+from sparsefr.cli.output import Output, affine
 from sparsefr.formats.reading import read_with_format
 from sparsefr.model import Problem
 from sparsefr.reducing.report import orders
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
-    )
+    add_problem_argument(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -47,8 +46,7 @@ def run(args: argparse.Namespace) -> Output:
 def _value(problem: Problem) -> str:
     """The file's value in our terms."""
     origin, ours = problem.origin, "min <c,x>" if problem.side == "primal" else "max <b,y>"
-    value, constant = ours if origin.sign > 0 else f"-({ours})", origin.sign * origin.constant
-    return f"{value} {'-' if constant < 0 else '+'} {abs(constant):.10g}" if constant else value
+    return affine(origin.sign, ours, origin.sign * origin.constant)
 
 
 def _magnitudes(problem: Problem) -> str | None:

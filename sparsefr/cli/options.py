@@ -1,4 +1,4 @@
-"""What the commands share: their output, and the options of the search."""
+"""The arguments that commands share: the problem's file, and the options of the search."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 from sparsefr.errors import InputError
@@ -18,11 +17,10 @@ _CONNECT_SECONDS = 10
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-@dataclass(frozen=True)
-class Output:
-    text: str
-    data: dict[str, Any]  # printed instead of the text under --json
-    status: int = 0
+def add_problem_argument(parser: argparse.ArgumentParser, name: str = "FILE") -> None:
+    parser.add_argument(
+        "file", metavar=name, help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
+    )
 
 
 def add_search_arguments(parser: argparse.ArgumentParser) -> None:

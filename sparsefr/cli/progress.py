@@ -28,21 +28,18 @@ def progress(stream: TextIO) -> Iterator[None]:
     if not stream.isatty():
         yield
         return
-    logger, latest, done, start = (
-        logging.getLogger("sparsefr"),
-        _Latest(),
-        threading.Event(),
-        time.monotonic(),
-    )
+    logger, latest = logging.getLogger("sparsefr"), _Latest()
+    done, start = threading.Event(), time.monotonic()
 
     def show() -> None:
         if done.wait(QUIET_SECONDS):
             return
         while not done.is_set():
-            line = f"{time.monotonic() - start:4.0f} s  {latest.message}"[
-                : shutil.get_terminal_size().columns - 1
-            ]
-            print(f"\r{line}\x1b[K", end="", file=stream, flush=True)
+            line, width = (
+                f"{time.monotonic() - start:4.0f} s  {latest.message}",
+                shutil.get_terminal_size()[0],
+            )
+            print(f"\r{line[: width - 1]}\x1b[K", end="", file=stream, flush=True)
             done.wait(_REFRESH_SECONDS)
         print("\r\x1b[K", end="", file=stream, flush=True)
 

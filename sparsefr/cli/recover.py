@@ -6,7 +6,7 @@ import argparse
 
 import sparsefr
 from sparsefr import formats
-from sparsefr.cli.options import Output
+from sparsefr.cli.output import Output, solution_written
 from sparsefr.formats.files import check_writable
 
 
@@ -26,8 +26,6 @@ def run(args: argparse.Namespace) -> Output:
         formats.solution_format(args.output)
     reduction = sparsefr.load(args.record)
     solution, origin = reduction.recover(args.solution), reduction.original.origin
-    if args.output is not None:
-        formats.write_solution(solution, reduction.original, args.output)
     values = {
         side: None if value is None else origin.sign * (value + origin.constant) + 0.0
         for side, value in (("primal", solution.primal_value), ("dual", solution.dual_value))
@@ -39,7 +37,7 @@ def run(args: argparse.Namespace) -> Output:
     ]
     lines += [f"DIMACS errors: {errors}", *(f"Note: {note}." for note in solution.notes)]
     if args.output is not None:
-        lines.append(f"Wrote {args.output}.")
+        lines.append(solution_written(solution, reduction.original, args.output))
     data = {
         "side": reduction.side,
         "primal_value": values["primal"],

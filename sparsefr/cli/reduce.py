@@ -6,7 +6,8 @@ import argparse
 
 import sparsefr
 from sparsefr import formats
-from sparsefr.cli.options import Output, add_search_arguments, search_options
+from sparsefr.cli.options import add_problem_argument, add_search_arguments, search_options
+from sparsefr.cli.output import Output
 from sparsefr.formats.files import check_writable
 from sparsefr.plot import check_plot
 from sparsefr.presolve import SIDES
@@ -15,9 +16,7 @@ from sparsefr.reducing.report import as_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
-    )
+    add_problem_argument(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="the reduced problem: .dat-s, .mat or .cbf")
     parser.add_argument("--record", metavar="R.npz", help="the record, for `recover` and `verify`")
     parser.add_argument("--side", choices=SIDES, default="auto", help="the side to reduce (default: auto)")

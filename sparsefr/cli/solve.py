@@ -6,15 +6,14 @@ import argparse
 
 import sparsefr
 from sparsefr import formats
-from sparsefr.cli.options import Output, add_search_arguments, search_options
+from sparsefr.cli.options import add_problem_argument, add_search_arguments, search_options
+from sparsefr.cli.output import Output, solution_written
 from sparsefr.formats.files import check_writable
 from sparsefr.solving.running import SOLVERS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="an SDPA, SeDuMi, MOSEK or CBF file, or - for standard input"
-    )
+    add_problem_argument(parser)
     parser.add_argument("--solution", metavar="OUT", help="the solution of the problem: .npz or .sol")
     parser.add_argument(
         "--side", choices=("primal", "dual"), help="the side to solve (default: the file's own)"
@@ -41,13 +40,7 @@ def run(args: argparse.Namespace) -> Output:
         result = sparsefr.solve(
             problem, side=args.side, solver=args.solver, tolerance=args.tolerance, **options
         )
-    lines, solution = [str(result)], result.solution
+    lines = [str(result)]
     if args.solution is not None:
-        if solution.excess is not None:  # a file holds factors only
-            solution = sparsefr.Solution(solution.y)
-        if solution.y is None and not solution.has_x:
-            lines.append(f"There is no solution to write to {args.solution}.")
-        else:
-            formats.write_solution(solution, problem, args.solution)
-            lines.append(f"Wrote {args.solution}.")
+        lines.append(solution_written(result.solution, problem, args.solution))
     return Output("\n".join(lines), result.as_dict(), int(result.status == "unknown"))

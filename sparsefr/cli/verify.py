@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 import sparsefr
-from sparsefr.cli.options import Output
+from sparsefr.cli.output import Output
 from sparsefr.errors import VerificationError
 from sparsefr.reducing.report import counted, headline
 

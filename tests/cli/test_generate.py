@@ -97,7 +97,7 @@ def test_problems_from_the_users_files(capsys, tmp_path):
         ("max-cut data", "3 2\n1 2 1\n", "promises 2 edges, and there are 1"),
         ("graph-partition data", "3\n", "the number of nodes and the number of edges"),
         ("quadratic-assignment data", "2 1 2 3", "n is 2, and 3 follow"),
-        ("quadratic-assignment 0", "", "square matrix"),
+        ("quadratic-assignment 0", "", "order must be a whole number of at least 1"),
         ("quadratic-assignment 100000", "", "GB of memory"),
         ("sensor-network data data", "1 2 3\n4 5\n", "data: line 2"),
     ],
