@@ -131,8 +131,7 @@ class CliqueTree:
 
 def component_tree(order: int, i: Ints, j: Ints) -> CliqueTree:
     """A clique for each connected component of the pattern, by least index, with nothing shared."""
-    count, component = connected_components(_upper(order, i, j), directed=False)
-    return CliqueTree.from_pairs(order, np.full(count, ROOT), component.astype(np.int64), np.arange(order))
+    return _unconnected(*connected_components(_upper(order, i, j), directed=False))
 
 
 def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
@@ -146,9 +145,7 @@ def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
     sizes, edges = np.bincount(component), np.bincount(component, np.diff(upper.indptr))
     complete = (edges >= dense * (sizes * (sizes - 1) // 2))[component]
     if complete.all():
-        return CliqueTree.from_pairs(
-            order, np.full(count, ROOT), component.astype(np.int64), np.arange(order)
-        )
+        return _unconnected(count, component)
 
     rest = np.flatnonzero(~complete)
     upper = upper[rest][:, rest] if complete.any() else upper
@@ -169,6 +166,11 @@ def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
         return tree
     position[perfect] = np.sort(position[perfect])
     return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
+
+
+def _unconnected(count: int, component: Ints) -> CliqueTree:
+    order = len(component)
+    return CliqueTree.from_pairs(order, np.full(count, ROOT), component.astype(np.int64), np.arange(order))
 
 
 def _upper(order: int, i: Ints, j: Ints) -> Sparse:

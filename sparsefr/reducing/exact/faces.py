@@ -87,9 +87,8 @@ class Cut:
     cones: list[Lorentz] = field(default_factory=list)  # Lorentz cones that go
     rays: dict[Lorentz, Vector] = field(default_factory=dict)
     indices: set[int] = field(default_factory=set)  # indices that go
-    basis: dict[int, Vector] = field(
-        default_factory=dict
-    )  # the rows of V that a mere deletion would not have
+    # The rows of V that a mere deletion would not have.
+    basis: dict[int, Vector] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._vector_map: dict[Any, Vector] = {key: {} for cone in self.cones for key in cone.keys}
