@@ -20,6 +20,7 @@ from sparsefr.model import (
     VectorEntries,
     assemble,
 )
+from sparsefr.model.layout import triangle_entries, triangle_places
 from sparsefr.resources import memory_shortage
 
 # The cone of a scalar. Sorting by it gives the order of the vector part.
@@ -130,17 +131,13 @@ def _lmi_equations(model: Model) -> tuple[VectorEntries, MatrixEntries, Floats]:
     if shortage := memory_shortage(_BYTES_PER_ENTRY * count):
         raise InputError(f"the standard form, with {count:,} equations for its matrices, {shortage}")
     cones = Cones(psd=model.lmis)
-    index = np.arange(cones.matrix_order)
-    lengths = cones.psd_offsets[cones.block_of + 1] - index
-    first = np.cumsum(lengths) - lengths
-    i = np.repeat(index, lengths)
-    j = i + np.arange(count) - first[i]
+    i, j = triangle_entries(cones)
     shift = sum(model.psd_variables)
     slack = MatrixEntries(len(model.b) + np.arange(count), shift + i, shift + j, -np.ones(count))
 
-    variable, low, high = model.H.row, np.minimum(*model.H[1:3]), np.maximum(*model.H[1:3])
-    place = first[low] + high - low
-    value = np.where(low == high, 1.0, 2.0) * model.H.value  # an entry off the diagonal of S counts twice
+    variable, left, right, value = model.H
+    place = triangle_places(cones, left, right)
+    value = np.where(left == right, 1.0, 2.0) * value  # an entry off the diagonal of S counts twice
     fixed = variable == OBJECTIVE
     ties = VectorEntries(len(model.b) + place[~fixed], variable[~fixed], value[~fixed])
     return ties, slack, np.bincount(place[fixed], -value[fixed], count)

@@ -12,7 +12,8 @@ from sparsefr.errors import InputError
 from sparsefr.formats import fields
 from sparsefr.formats.fields import Struct
 from sparsefr.model import OBJECTIVE, Cones, Ints, Origin, Problem, VectorEntries, assemble
-from sparsefr.model.arrays import matrix_entries, sedumi_offsets, split_sedumi
+from sparsefr.model.arrays import matrix_entries, split_sedumi
+from sparsefr.model.layout import sedumi_offsets
 
 _UNSUPPORTED = {
     "complex data": ("xcomplex", "scomplex", "ycomplex", "z"),

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from sparsefr.model import Cones, Floats, Ints, Mask, Solution, Sparse
 from sparsefr.model.arrays import real_vector
+from sparsefr.model.layout import triangle_entries, triangle_places
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,7 @@ class Model:
     @cached_property
     def places(self) -> tuple[Ints, Ints]:
         """The indices (i, j) of each PSD row."""
-        i = np.repeat(np.arange(self.cones.matrix_order), np.diff(self._starts))
-        return i, i + np.arange(len(i)) - self._starts[i]
+        return triangle_entries(self.cones)
 
     @cached_property
     def weights(self) -> Floats:
@@ -67,18 +67,12 @@ class Model:
         return (np.diff(earlier.indptr) == 0) & (self.averaging.diagonal() != 0)
 
     def row_of(self, i: Ints, j: Ints) -> Ints:
-        return self.cones.vector_size + self._starts[np.minimum(i, j)] + np.abs(j - i)
+        return self.cones.vector_size + triangle_places(self.cones, i, j)
 
     def triangles(self, solution: Solution) -> Floats:
         """The PSD blocks of a point x, in the order of the rows."""
         blocks = [solution.matrix(k)[np.triu_indices(order)] for k, order in enumerate(self.cones.psd)]
         return np.concatenate([np.zeros(0), *blocks])
-
-    @cached_property
-    def _starts(self) -> Ints:
-        """How many PSD rows come before each index's diagonal entry; last, their number."""
-        ends = self.cones.psd_offsets[1:][self.cones.block_of]
-        return np.concatenate([[0], np.cumsum(ends - np.arange(len(ends)))])
 
 
 def checked_model(G: Any, h: Any, q: Any, cones: Cones, constant: float, sign: float) -> Model:

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from sparsefr.errors import InputError
 from sparsefr.model.cones import Cones
+from sparsefr.model.layout import sedumi_offsets
 from sparsefr.model.types import Floats, Ints
 
 OBJECTIVE = -1  # the row number that stands for c in a list of entries
@@ -88,11 +89,6 @@ def cost_entries(name: str, data: Any, length: int) -> VectorEntries:
             column = np.flatnonzero(data)
             value = data[column]
     return VectorEntries(np.full(len(column), OBJECTIVE), column, value)
-
-
-def sedumi_offsets(cones: Cones) -> Ints:
-    """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
-    return cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])
 
 
 def split_sedumi(entries: VectorEntries, cones: Cones) -> tuple[VectorEntries, MatrixEntries]:

@@ -15,6 +15,7 @@ from sparsefr.errors import InputError
 from sparsefr.model import arrays
 from sparsefr.model.arrays import OBJECTIVE, MatrixEntries, VectorEntries
 from sparsefr.model.cones import Cones
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.types import Floats, Ints, Side, Sparse
 
 
@@ -50,7 +51,7 @@ class Problem:
 
     def __init__(self, A: Any, b: Any, c: Any, cones: Cones, *, side: Side = "primal") -> None:
         b = _checked_header(b, cones, side)
-        length = int(arrays.sedumi_offsets(cones)[-1])
+        length = int(sedumi_offsets(cones)[-1])
         parts = arrays.matrix_entries("A", A, (len(b), length)), arrays.cost_entries("c", c, length)
         entries = VectorEntries(*map(np.concatenate, zip(*parts, strict=True)))
         vars(self).update(vars(assemble(cones, b, *arrays.split_sedumi(entries, cones), Origin(side))))
@@ -90,14 +91,13 @@ class Problem:
     def to_sedumi(self) -> tuple[Sparse, Floats, Sparse]:
         """A, b and c in SeDuMi's layout, with both triangles; c is a sparse row."""
         vector, matrix = self.entries()
-        offsets, block = arrays.sedumi_offsets(self.cones), self.cones.block_of[matrix.i]
-        size, start = np.diff(self.cones.psd_offsets)[block], self.cones.psd_offsets[block]
-        i, j, off = matrix.i - start, matrix.j - start, matrix.i != matrix.j
+        off, length = matrix.i != matrix.j, sedumi_offsets(self.cones)[-1]
         row = np.concatenate([vector.row, matrix.row, matrix.row[off]])
-        upper, lower = offsets[block] + i * size + j, offsets[block] + j * size + i
-        column = np.concatenate([vector.column, upper, lower[off]])
+        upper = sedumi_places(self.cones, matrix.i, matrix.j)
+        lower = sedumi_places(self.cones, matrix.j[off], matrix.i[off])
+        column = np.concatenate([vector.column, upper, lower])
         value = np.concatenate([vector.value, matrix.value, matrix.value[off]])
-        stacked = sp.csr_array((value, (row - OBJECTIVE, column)), shape=(self.rows + 1, offsets[-1]))
+        stacked = sp.csr_array((value, (row - OBJECTIVE, column)), shape=(self.rows + 1, length))
         return stacked[1:], self.b.copy(), stacked[:1]
 
     @property

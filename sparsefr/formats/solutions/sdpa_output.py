@@ -11,6 +11,7 @@ from sparsefr.formats.sdpa_blocks import Blocks
 from sparsefr.formats.solutions.fit import vetted
 from sparsefr.formats.text import number
 from sparsefr.model import Floats, Problem, Solution
+from sparsefr.model.layout import sedumi_places
 
 _HEADING = re.compile(rb"^[ \t]*(xVec|xMat|yMat)[ \t]*=\s*", re.M)
 _ROW = re.compile(rb"\{([^{}]*)\}")
@@ -43,11 +44,7 @@ def read(data: bytes, problem: Problem) -> Solution:
         return vetted(problem, solution, None)
     vector, matrices = _split(s, blocks)
     flat = np.concatenate([np.zeros(0), *(np.triu(matrix).ravel() for matrix in matrices)])
-    orders, block = np.diff(problem.cones.psd_offsets), problem.cones.block_of[problem.i]
-    start = problem.cones.psd_offsets[block]
-    places = (
-        (np.cumsum(orders**2) - orders**2)[block] + (problem.i - start) * orders[block] + problem.j - start
-    )
+    places = sedumi_places(problem.cones, problem.i, problem.j) - problem.cones.vector_size
     stray = np.abs(np.delete(flat, places)).max(initial=0)
     return vetted(problem, solution, np.concatenate([vector, flat[places]]), stray)
 

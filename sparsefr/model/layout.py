@@ -1,0 +1,37 @@
+"""Where the entries of the PSD blocks stand in the dense layouts that other programs use."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparsefr.model.cones import Cones
+from sparsefr.model.types import Ints
+
+
+def sedumi_offsets(cones: Cones) -> Ints:
+    """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
+    return cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])
+
+
+def sedumi_places(cones: Cones, i: Ints, j: Ints) -> Ints:
+    """The place of each entry (i, j) in SeDuMi's layout."""
+    block = cones.block_of[i]
+    start = cones.psd_offsets[block]
+    return sedumi_offsets(cones)[block] + (i - start) * np.diff(cones.psd_offsets)[block] + (j - start)
+
+
+def triangle_entries(cones: Cones) -> tuple[Ints, Ints]:
+    """The entries (i, j) of every block's upper triangle, row by row."""
+    starts = _row_starts(cones)
+    i = np.repeat(np.arange(cones.matrix_order), np.diff(starts))
+    return i, i + np.arange(len(i)) - starts[i]
+
+
+def triangle_places(cones: Cones, i: Ints, j: Ints) -> Ints:
+    """The place of each entry (i, j), or of its mirror image, in the list of `triangle_entries`."""
+    return _row_starts(cones)[np.minimum(i, j)] + np.abs(j - i)
+
+
+def _row_starts(cones: Cones) -> Ints:
+    ends = cones.psd_offsets[1:][cones.block_of]
+    return np.concatenate([[0], np.cumsum(ends - np.arange(len(ends)))])
