@@ -8,6 +8,7 @@ import sparsefr
 from sparsefr import formats
 from sparsefr.cli.output import Output, solution_written
 from sparsefr.formats.files import check_writable
+from sparsefr.reducing.report import dimacs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +31,14 @@ def run(args: argparse.Namespace) -> Output:
         side: None if value is None else origin.sign * (value + origin.constant) + 0.0
         for side, value in (("primal", solution.primal_value), ("dual", solution.dual_value))
     }
-    errors = "  ".join("-" if error is None else f"{error:.1e}" for error in solution.errors or ())
     lines = [
         f"{side} value:".ljust(15) + ("-" if value is None else f"{value:.10g}")
         for side, value in values.items()
     ]
-    lines += [f"DIMACS errors: {errors}", *(f"Note: {note}." for note in solution.notes)]
+    lines += [
+        f"DIMACS errors: {dimacs(solution.errors or ())}",
+        *(f"Note: {note}." for note in solution.notes),
+    ]
     if args.output is not None:
         lines.append(solution_written(solution, reduction.original, args.output))
     data = {

@@ -67,6 +67,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def dimacs(errors: Sequence[float | None]) -> str:
+    return "  ".join("-" if error is None else f"{error:.1e}" for error in errors)
+
+
 def orders(sizes: Sequence[int]) -> str:
     """A list of cone sizes in a few characters."""
     counts = sorted(Counter(sizes).items(), reverse=True)
