@@ -45,3 +45,4 @@ class Finding:
     interior: Interior | None = None  # of the side as it stands after the proposals
     undecided: tuple[str, ...] = ()  # what was skipped or left in doubt, in plain words
     spectra: tuple[Spectrum, ...] = ()
+    mild: bool = False  # the side appears feasible, and one round short of an interior point

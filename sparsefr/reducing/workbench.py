@@ -12,7 +12,7 @@ from sparsefr.faces.basis import face_of
 from sparsefr.faces.cancellation import Cancellation
 from sparsefr.faces.check import check
 from sparsefr.faces.restrict import Restricted
-from sparsefr.finders.search import Finding, Interior, Search
+from sparsefr.finders.search import Finding, Search
 from sparsefr.model import Cascade, Problem, Proposal, Side
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.history import History, Pass
@@ -35,7 +35,7 @@ class Workbench:
     search: Search = field(default_factory=Search)
     history: History = field(default_factory=History)
     cancellation: Cancellation | None = None
-    interior: Interior | None = None  # of the last side searched, on the problem as it was then
+    mild: frozenset[Side] = frozenset()  # the sides that a finder left one round short of an interior point
     interrupted: bool = False
     _tidy: tuple[tuple[Side, Problem], ...] = ()  # what is known to have no dependent equations
 
@@ -55,8 +55,9 @@ class Workbench:
             for proposal in finding.proposals:
                 self.accept(proposal, name)
             if finding.interior is not None:
-                self.interior = finding.interior
                 self.history = self.history.with_interior(side, finding.interior.margin)
+            if finding.mild:
+                self.mild |= {side}
         except VerificationError as error:
             log.debug("%s: refused a certificate: %s", name, error)
             self.history = self.history.with_undecided(f"a certificate from '{name}' was refused: {error}")

@@ -10,11 +10,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from sparsefr.faces.residuals import measured
 from sparsefr.model import Problem, Side, other_side
 from sparsefr.model.arrays import sedumi_offsets
 from sparsefr.presolve import shrink
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.reassembly import reassemble
+from sparsefr.reducing.recovery import infeasibility
 from sparsefr.reducing.workbench import Workbench
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.cost import estimate, solver_seconds
@@ -24,6 +26,7 @@ from sparsefr.solving.judging import find_feasible, objective, optimize
 from sparsefr.solving.plan import SPARE_SECONDS, Plan
 from sparsefr.solving.verdict import Verdict
 from sparsefr.steps.restriction import Restriction
+from sparsefr.tolerances.solving import NEAR_POINT
 
 _SEARCH_SHARE = 0.5  # of the time that is left, so that a long search still leaves some to the solver
 _INSTANT = 0.3  # seconds of solving, below which cliques gain nothing and cost digits
@@ -107,7 +110,7 @@ def _informed(bench: Workbench, searched: Workbench) -> Workbench:
     history = bench.history.with_undecided(*searched.history.undecided)
     for side, margin in zip(searched.history.minimal, searched.history.margins, strict=True):
         history = history.with_interior(side, margin)
-    return replace(bench, history=history)
+    return replace(bench, history=history, mild=bench.mild | searched.mild)
 
 
 def _informed_verdict(verdict: Verdict, searched: Workbench) -> Verdict:
@@ -195,11 +198,19 @@ def _merit(verdict: Verdict) -> tuple[bool, bool, float]:
     return verdict.certified, verdict.kind != "unknown", lower - upper
 
 
+def _is_nearly_feasible(verdict: Verdict, side: Side) -> bool:
+    assert verdict.solution is not None
+    error = infeasibility(measured(verdict.bench.problem, verdict.solution), side)
+    return error is not None and error <= NEAR_POINT
+
+
 def _cautious(verdict: Verdict, side: Side, plan: Plan) -> Verdict:
     """An uncertified verdict, or `unknown` where solvers are known to be wrong with small residuals.
 
     That is where a side has no interior and resists facial reduction. A problem that is merely too large
-    for the auxiliary problem, or was spared it by the method, keeps its value with a warning.
+    for the auxiliary problem, or was spared it by the method, keeps its value with a warning. So does one
+    that is a single round short of an interior point, which costs a solver half its digits and no more.
+    Without an objective there is no value to miss, and an accurate point is what was asked for.
     """
     if verdict.kind != "finite":
         return verdict
@@ -207,6 +218,10 @@ def _cautious(verdict: Verdict, side: Side, plan: Plan) -> Verdict:
     needed = (side, other_side(side)) if objective(problem, side).any() else (side,)
     if all(verdict.is_strictly_feasible(each) or each in verdict.feasible for each in needed):
         doubtful, doubt = False, verdict.doubt
+    elif all(verdict.is_strictly_feasible(each) or each in verdict.bench.mild for each in needed):
+        doubtful, doubt = False, f"{verdict.doubt}, so only half of the solver's digits may be right"
+    elif needed == (side,) and _is_nearly_feasible(verdict, side):
+        doubtful, doubt = False, f"{verdict.doubt}, so it may be infeasible by less than the point's errors"
     else:
         doubtful = plan.method in ("auto", "full") and (
             plan.search.thorough or solver_seconds(problem) <= SPARE_SECONDS

@@ -38,7 +38,8 @@ PATH_RANGE = 1e4
 GROWTH = 2.0
 UNSEEN = 1e-6
 
-# The point near an unattained value counts as feasible up to this DIMACS error.
+# A point that no certificate backs, such as the one near an unattained value, counts as feasible
+# up to this DIMACS error.
 NEAR_POINT = 1e-7
 
 # A recovered optimum whose DIMACS infeasibility is above this is no answer at all.

@@ -39,9 +39,21 @@ def test_duality_gap(gap, side):
     assert result.y is None if side == "primal" else not result.solution.has_x
 
 
-@pytest.mark.parametrize("instance", [thin(1e-4), thin(1e-13), off_plane()], ids=["1e-4", "1e-13", "plane"])
+@pytest.mark.parametrize(
+    "instance", [thin(1e-4), thin(1e-13), off_plane(1e-2)], ids=["1e-4", "1e-13", "plane"]
+)
 def test_a_thin_problem_is_not_cut(instance):
     assert assert_solved(instance, "primal").reduction.face_order == instance.primal.face_order
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_points_barely_off_a_plane_keep_their_third_dimension_and_their_value(seed):
+    # Here the face is known to about 1e-9 at best, so it may be left unused.
+    instance = off_plane(1e-3, seed=seed)
+    result = sparsefr.solve(instance.problem, side="primal")
+    assert is_right(result, instance.primal, 1e-8)
+    assert result.reduction.face_order >= 4 and holds_planted_point(result.reduction, instance)
+    assert_points_hold(instance.problem, result)
 
 
 @pytest.mark.parametrize("seed", range(len(FAMILIES)))

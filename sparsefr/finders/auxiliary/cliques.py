@@ -25,6 +25,7 @@ _LARGEST_SUBTREE = 40
 _WORK_PER_NONZERO = 8  # entries that the sets of one pass may copy, beyond _FREE_WORK
 _FREE_WORK = 300_000
 _SAMPLE = 24  # pieces that must show something before many more are solved
+_MOST_DOUBTS = 4  # pieces left undecided, beyond which the larger sets that hold them are not tried
 
 
 def find_in_cliques(problem: Problem, side: Side, search: Search) -> Finding:
@@ -40,11 +41,12 @@ def find_in_cliques(problem: Problem, side: Side, search: Search) -> Finding:
         if not sets.nnz or search.deadline.passed:
             continue
         pieces = systems.suspicious_pieces(sets, most_work, search.deadline)
-        finding, _ = hand_over(
-            Position.start(problem, side, scaling), _answers(pieces, side, own, search), search
-        )
+        answers = _answers(pieces, side, own, search)
+        finding, _ = hand_over(Position.start(problem, side, scaling), answers, search)
         if finding.proposals:
             return replace(finding, undecided=())
+        if not search.thorough and sum(answer.doubt is not None for answer in answers) > _MOST_DOUBTS:
+            break
     return Finding()
 
 
@@ -76,5 +78,5 @@ def _answers(pieces: list[Piece], side: Side, problem: Problem, search: Search) 
         return examine_all(pieces, side, noise, search)
     sample = examine_all(pieces[::stride], side, noise, search)
     if not any(answer.rounds for answer in sample):
-        return []
+        return sample
     return sample + examine_all([piece for k, piece in enumerate(pieces) if k % stride], side, noise, search)

@@ -58,9 +58,11 @@ def find_jointly(problem: Problem, side: Side, search: Search) -> Finding:
         if side == "primal" and meaningless_rows(problem).any():
             return replace(finding, undecided=("rows that look like rounding errors were not searched",))
         return replace(finding, interior=_interior(pieces, answers, scaling, side))
+    if finding.proposals:  # after a reduction the search goes on, and has its own say
+        return finding
     doubts = [f"the auxiliary problem is undecided: {answer.doubt}" for answer in answers if answer.doubt]
-    # After a reduction the search goes on, and has its own say.
-    return finding if finding.proposals else replace(finding, undecided=(*finding.undecided, *doubts[:1]))
+    mild = all(answer.loose or (answer.margin and not answer.rounds) for answer in answers)
+    return replace(finding, undecided=(*finding.undecided, *doubts[:1]), mild=mild)
 
 
 def _cheapest_blocks(problem: Problem) -> tuple[CliqueTree, float]:

@@ -70,6 +70,7 @@ class Answer:
     y: Floats | None = None  # that point on the dual side, for the piece's rows
     doubt: str | None = None
     spectra: tuple[Spectrum, ...] = ()
+    loose: bool = False  # one round would reach an interior point, on a face too inexact to use
 
     @property
     def infeasible(self) -> bool:
@@ -128,7 +129,8 @@ def _answer(piece: Piece, side: Side, rows: Rows, combinations: Sparse, verdict:
         assert stairs is not None
         multipliers = combinations @ rows.multipliers(stairs.ambient[number]) if side == "primal" else None
         rounds.append(_round(piece, stairs, number, multipliers, verdict.tilts[number]))
-    return Answer(tuple(rounds), verdict.trusted, verdict.margin, y, verdict.doubt, tuple(verdict.spectra))
+    spectra, loose = tuple(verdict.spectra), verdict.loose > 0
+    return Answer(tuple(rounds), verdict.trusted, verdict.margin, y, verdict.doubt, spectra, loose)
 
 
 def _round(piece: Piece, stairs: Staircase, number: int, y: Floats | None, error: float) -> Round:

@@ -26,13 +26,30 @@ _DIRECT = 1e10  # flops of one step by QR; beyond it LSMR is cheaper
 _DIRECT_IF_REGULAR = 2e8  # one certificate and its complement need few iterations of LSMR
 _FEW_ANGLES = 10  # with so few, one random error may well miss the weakest direction
 _MOST_ITERATIONS = 2000  # of LSMR
+# What one piece may spend unless the search is thorough. Those that succeed take a fifth of it or less.
+_AFFORDABLE_ITERATIONS = 4000
+_AFFORDABLE_FLOPS = 5e10
+
+
+class Allowance:
+    """The polishing that one piece may still have. It is counted and not timed, so that results repeat."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self._left = search, np.inf if search.thorough else 1.0
+
+    def spend(self, iterations: int = 0, flops: float = 0.0) -> None:
+        self._left -= iterations / _AFFORDABLE_ITERATIONS + flops / _AFFORDABLE_FLOPS
+        if self.search.deadline.passed:
+            raise Undecided("the time limit was reached")
+        if self._left < 0:
+            raise Undecided("polishing its certificate took too long (use method full)")
 
 
 class Linearised:
     """The residual of a staircase and its derivative."""
 
-    def __init__(self, stairs: Staircase, rows: Rows, side: Side, search: Search) -> None:
-        self.stairs, self._rows, self._deadline = stairs, rows, search.deadline
+    def __init__(self, stairs: Staircase, rows: Rows, side: Side, allowance: Allowance) -> None:
+        self.stairs, self._rows, self._allowance = stairs, rows, allowance
         self._space = space = stairs.space
         self._in_rows = ((np.arange(len(stairs.members)) < stairs.rounds) == (side == "primal"))[:, None]
         self._turning = np.flatnonzero(stairs.level[space.first] != stairs.level[space.second])
@@ -49,7 +66,7 @@ class Linearised:
         )
         self.norm = float(np.linalg.norm(self.residual))
         allowed = min(tolerances.RESIDUAL_OVER_ERROR * rows.error, tolerances.MOST_RESIDUAL)
-        self.converged = self.norm <= max(allowed * np.sqrt(len(traces)), search.regularize)
+        self.converged = self.norm <= max(allowed * np.sqrt(len(traces)), allowance.search.regularize)
         self.shape = stairs.members.size + len(traces), len(self._turning) + len(self._entries)
         self.regular = stairs.rounds == 1 and stairs.complementary
 
@@ -61,9 +78,14 @@ class Linearised:
         return np.sqrt((mass[space.first] + mass[space.second])[self._turning] / 2)  # type: ignore[index]
 
     @cached_property
-    def _direct(self) -> bool:
+    def _qr_flops(self) -> Floats:
+        """For each member, in one step."""
         widths = len(self._turning) + np.count_nonzero(self.stairs.allowed, axis=1).astype(float)
-        flops = np.sum(2 * (self._space.size + widths) * widths**2) + 100 * float(self._space.size) ** 2
+        return 2 * (self._space.size + widths) * widths**2
+
+    @cached_property
+    def _direct(self) -> bool:
+        flops = self._qr_flops.sum() + 100 * float(self._space.size) ** 2
         return isinstance(self._rows, DenseRows) and flops <= (
             _DIRECT_IF_REGULAR if self.regular else _DIRECT
         )
@@ -87,7 +109,7 @@ class Linearised:
         return entries, space.out_of(stairs.frame, entries + motion)
 
     def apply(self, step: Floats) -> Floats:
-        self._watch_deadline()
+        self._allowance.spend(iterations=1)
         entries, change = self._changes(step)
         distances = self._off_subspace(change).reshape(*step.shape[:-1], -1)
         return np.concatenate([distances, np.sum(entries * self._traces, axis=-1)], axis=-1)
@@ -114,8 +136,8 @@ class Linearised:
         basis, distances = space.into(stairs.frame, rows.basis), space.into(stairs.frame, distances)
         angles, triangles = self.angles(np.eye(count)), []
         for t, member in enumerate(stairs.members):
-            self._watch_deadline()
             entries = np.flatnonzero(stairs.allowed[t])
+            self._allowance.spend(flops=self._qr_flops[t])
             own = np.zeros((len(entries), space.size))
             own[np.arange(len(entries)), entries] = 1.0
             columns = np.vstack([own, space.motion(angles, member), -distances[t]])
@@ -127,10 +149,6 @@ class Linearised:
         R = _triangle(np.vstack([damping * np.eye(count, count + 1), *(rest for _, rest in triangles)]))
         step = [_back_substituted(R[:count], np.zeros(0))]
         return np.concatenate(step + [_back_substituted(top, step[0]) for top, _ in triangles])
-
-    def _watch_deadline(self) -> None:
-        if self._deadline.passed:
-            raise Undecided("the time limit was reached")
 
     def moved(self, step: Floats) -> Staircase:
         stairs = self.stairs
@@ -191,14 +209,16 @@ def _back_substituted(R: Floats, known: Floats) -> Floats:
     return la.solve_triangular(R[:, :size], rhs, check_finite=False) if size else rhs
 
 
-def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: Search) -> Linearised | None:
+def polished(
+    stairs: Staircase, floor: Floats, rows: Rows, side: Side, allowance: Allowance
+) -> Linearised | None:
     """The staircase as near its subspaces as it gets.
 
     None if a member's least eigenvalue falls to its floor: then it was given too high a rank.
     """
     if not np.all(floor > 0):
         return None
-    best = current = Linearised(stairs, rows, side, search)
+    best = current = Linearised(stairs, rows, side, allowance)
     idle = 0
     for _ in range(_MOST_STEPS):
         if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.converged else _PATIENCE):
@@ -208,7 +228,7 @@ def polished(stairs: Staircase, floor: Floats, rows: Rows, side: Side, search: S
         stairs = current.moved(current.step(current.residual, damping, accuracy))
         if not np.all(stairs.least_eigenvalues > floor):
             return None
-        current = Linearised(stairs, rows, side, search)
+        current = Linearised(stairs, rows, side, allowance)
         idle = 0 if current.norm < 0.7 * best.norm else idle + 1
         if current.norm < best.norm:
             best = current

@@ -9,7 +9,7 @@ import numpy as np
 from sparsefr.finders.auxiliary.face import FaceSystem
 from sparsefr.finders.auxiliary.guesses import guesses
 from sparsefr.finders.auxiliary.pair import Pair, margin, maximum_rank_pair
-from sparsefr.finders.auxiliary.polish import Linearised, polished
+from sparsefr.finders.auxiliary.polish import Allowance, Linearised, polished
 from sparsefr.finders.auxiliary.staircase import Staircase
 from sparsefr.finders.auxiliary.subspace import Rows, Undecided, rescaled
 from sparsefr.finders.auxiliary.witness import blocks_to_try, with_witnesses
@@ -30,6 +30,7 @@ class Verdict:
     trusted: int = 0  # the number of rounds that may be applied
     margin: float = 0.0  # of the interior point, if the chain ends in one
     multipliers: Floats | None = None  # on the dual side, those that give that point
+    loose: float = 0.0  # the tilt of a face that one certificate and its complement show, but do not pin
     doubt: str | None = None
     spectra: list[Spectrum] = field(default_factory=list)
 
@@ -38,9 +39,11 @@ def reduce_system(rows: Rows, side: Side, search: Search) -> Verdict:
     """The longest chain that can be shown. Certificates lie in the row space on the primal side."""
     verdict = Verdict()
     try:
-        _Rounds(rows, side, search, verdict).run()
+        _Rounds(rows, side, search, verdict, Allowance(search)).run()
     except Undecided as doubt:
         verdict.doubt = str(doubt)
+        if verdict.loose:
+            verdict.doubt = f"it shows a smaller face, but only to within {verdict.loose:.0e}"
     except (np.linalg.LinAlgError, MemoryError) as error:
         verdict.doubt = f"its linear algebra failed ({error})"
     return verdict
@@ -52,6 +55,7 @@ class _Rounds:
     side: Side
     search: Search
     verdict: Verdict
+    allowance: Allowance
 
     def run(self) -> None:
         while not self.verdict.margin and not (self.verdict.stairs and self.verdict.stairs.infeasible):
@@ -134,14 +138,14 @@ class _Rounds:
     def _pinned(self, guess: Staircase) -> Linearised | None:
         """The guess polished, if it converges; with witnesses where its last face would be loose without."""
         floor = guess.least_eigenvalues / tolerances.MOST_SHRINKAGE
-        system = polished(guess, floor, self.rows, self.side, self.search)
+        system = polished(guess, floor, self.rows, self.side, self.allowance)
         if system is None or system.norm > max(tolerances.ROUGH_ACCURACY, self.search.regularize):
             return None
         for block in [] if system.regular else blocks_to_try(guess):
             if system.converged and (guess.infeasible or system.tilts[-1] <= self._most_tilt):
                 break
             for stairs in with_witnesses(system.stairs, block, self.rows.dense, self.side):
-                held = polished(stairs, floor, self.rows, self.side, self.search)
+                held = polished(stairs, floor, self.rows, self.side, self.allowance)
                 if held is not None and held.converged:
                     system = held
                     break
@@ -151,7 +155,11 @@ class _Rounds:
         """Whether a complementary point closes the chain: its face is pinned, and it is clearly inside."""
         stairs, error = system.stairs, system.norm + system.tilts[-1]
         least, point = stairs.least_eigenvalues[-1], stairs.members[stairs.rounds]
-        if error > self._most_tilt or least <= tolerances.INTERIOR_OVER_ERROR * (error + self.rows.error):
+        if least <= tolerances.INTERIOR_OVER_ERROR * (error + self.rows.error):
+            return False
+        if error > self._most_tilt:
+            if system.regular:
+                self.verdict.loose = float(error)
             return False
         mean = point[stairs.space.diagonal[stairs.level == stairs.rounds]].mean()
         self.verdict.margin = float(least * np.linalg.norm(point) / mean)
