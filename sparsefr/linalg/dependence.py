@@ -1,8 +1,9 @@
-"""Evidence about dependent equations that does not come from the elimination that found them."""
+"""The combinations that make equations dependent, found apart from the elimination that showed them."""
 
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg as la
 import scipy.sparse as sp
 
 from sparsefr.linalg import sparse
@@ -10,6 +11,10 @@ from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Ints, Sparse
 from sparsefr.tolerances import core
+
+_PROBES = 3
+_MOST_GROWTH = 10.0
+_MOST_EXCHANGES = 40  # each takes a least-squares solve
 
 
 def combination(M: Sparse, basis_rows: Ints, weights: Floats) -> Floats:
@@ -40,6 +45,23 @@ def _possibly_involved(M: Sparse, touched: Floats) -> Ints:
         M, rows = M[stays], rows[stays]
         if stays.sum() >= 0.98 * len(stays):
             return rows
+
+
+def well_chosen(M: Sparse, kept: Ints) -> Ints:
+    """Rows with the span of those kept, exchanged so that the others are small combinations of them.
+
+    A solver's residual in the kept rows reaches a dropped row multiplied by its combination.
+    """
+    dropped = np.delete(np.arange(M.shape[0]), kept)
+    space, signs = RowSpace(M[kept]), np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, len(kept)))
+    growth = np.max([np.abs(M @ space.least_norm(residual))[dropped] for residual in signs], axis=0)
+    worst = np.argsort(-growth, kind="stable")[: min(np.sum(growth > _MOST_GROWTH), _MOST_EXCHANGES)]
+    if not len(worst):
+        return kept
+    weights = [space.multipliers(row) for row in M[dropped[worst]].toarray()]
+    candidates = np.append(kept, dropped[worst])
+    pivots = la.qr(np.hstack([weights, -np.eye(len(worst))]), mode="r", pivoting=True)[1]
+    return np.sort(candidates[pivots[len(worst) :]])
 
 
 def dependence_error(M: Sparse, rhs: Floats, kept: Ints, cancellation: Floats) -> float:

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
+from sparsefr.errors import VerificationError
 from sparsefr.faces.shapes import require, require_array, require_indices
-from sparsefr.linalg.dependence import combination, dependence_error
+from sparsefr.linalg.dependence import combination, dependence_error, well_chosen
 from sparsefr.linalg.elimination import Echelon, eliminate
 from sparsefr.model import Floats, Ints, PrimalCertificate, Problem, Solution, Sparse, on_same_pattern
 from sparsefr.resources import Deadline
 from sparsefr.steps.step import Step
 from sparsefr.tolerances import core
+
+_MOST_NONZEROS = 200_000  # beyond which exchanging rows would cost as much as the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,4 +88,12 @@ def plan_rows(
         return [], ray
     if cancellation is not None and np.all(cancellation == 1):
         cancellation = None
-    return [DropRows(needed(echelon, problem.rows), cancellation)], ray
+    step = DropRows(needed(echelon, problem.rows), cancellation)
+    # Exact data come with small whole multipliers, and on an inexact face they are anything.
+    if noise and 0 < len(echelon.pivot_rows) == len(step.kept_rows) and problem.A.nnz <= _MOST_NONZEROS:
+        with suppress(VerificationError, MemoryError):
+            exchanged = DropRows(well_chosen(problem.A, step.kept_rows), cancellation)
+            if not np.array_equal(exchanged.kept_rows, step.kept_rows):
+                exchanged.check(problem)
+            step = exchanged
+    return [step], ray

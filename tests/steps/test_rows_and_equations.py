@@ -3,6 +3,7 @@ import pytest
 
 from sparsefr import Cones, Problem, Solution, VerificationError
 from sparsefr.faces.check import check
+from sparsefr.model import Origin, on_same_pattern
 from sparsefr.reducing.chain import Chain
 from sparsefr.steps.equations import plan_equations
 from sparsefr.steps.rows import DropRows, plan_rows
@@ -17,6 +18,17 @@ def test_a_dependent_row_goes_and_a_needed_one_cannot():
     assert (ray, step.apply(problem).rows) == (None, 2)
     with pytest.raises(VerificationError, match="do not imply"):
         DropRows(np.array([0])).check(problem)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dropped_row_is_a_small_combination_of_those_that_stay(seed):
+    rng = np.random.default_rng(seed)
+    # Keeping the two rows that are nearly parallel would make a third 1000 times their difference.
+    A = np.array([[1, 1, 0, 0], [1, 1, 1e-3, 0], [0, 0, 1, 0], [0, 1, 0, 1]])[rng.permutation(4)]
+    problem = Problem(A, A.sum(axis=1), None, Cones(nonneg=4))
+    (step,), _ = plan_rows(on_same_pattern(problem, origin=Origin(noise=1e-15)))
+    assert len(step.kept_rows) == 3
+    assert np.abs(np.linalg.lstsq(A[step.kept_rows].T, A.T, rcond=None)[0]).max() < 2
 
 
 def test_contradictory_rows_give_a_ray():
