@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.chordal.propagation import echelon
 from sparsefr.chordal.tree import CliqueTree
 from sparsefr.finders.auxiliary.completion import largest_completion
 from sparsefr.finders.auxiliary.rounds import Verdict, reduce_system
@@ -104,11 +105,11 @@ def _without_free(piece: Piece, noise: float, cancellation: Floats | None) -> tu
     combinations = sp.csr_array((scale, np.arange(count), np.arange(count + 1)), shape=(count, count))
     if piece.free is None or not piece.free.nnz:
         return combinations, row_space(space_of(piece.cones), combinations @ M, noise)
-    echelon = eliminate(sp.csr_array(piece.free.T), noise=noise)
-    if len(echelon.pivot_rows) + len(echelon.dependent) < piece.free.shape[1]:
+    solved = eliminate(sp.csr_array(piece.free.T), noise=noise)
+    if len(solved.pivot_rows) + len(solved.dependent) < piece.free.shape[1]:
         raise Undecided("its free variables are nearly dependent")
-    terms = np.sqrt(echelon.basis.power(2).T @ lengths**2)
-    combinations = sparse.scaled(echelon.basis, columns=1 / np.where(terms > 0, terms, 1.0))
+    terms = np.sqrt(solved.basis.power(2).T @ lengths**2)
+    combinations = sparse.scaled(solved.basis, columns=1 / np.where(terms > 0, terms, 1.0))
     zero = tolerances.RESIDUAL_OVER_ERROR * (tolerances.ROUNDING + noise)
     M = sparse.clean_product(sp.csr_array(combinations.T), sp.csr_array(M), zero)
     return combinations, row_space(space_of(piece.cones), M, noise + tolerances.ROUNDING)
@@ -153,9 +154,21 @@ def _round(piece: Piece, stairs: Staircase, number: int, y: Floats | None, error
             product = sp.coo_array(factor @ factor.T)
             matrix = piece.indices[support[product.row]], piece.indices[support[product.col]], product.data
             null = [(np.broadcast_to(support, factor.T.shape), (factor / np.linalg.norm(factor, axis=0)).T)]
-    null = [(piece.indices[indices], entries) for indices, entries in null]
+    null = [(piece.indices[indices], _unmixed(indices, entries)) for indices, entries in null]
     gain = float(certificate[TAU]) if stairs.level[TAU] == number else 0.0
     vector, uses_free = certificate[1:size], piece.free is not None
     return Round(
         piece.rows, piece.variables, y, vector, matrix, gain, exposing, null, float(error), uses_free
     )
+
+
+def _unmixed(indices: Ints, entries: Floats) -> Floats:
+    """Unit rows with the same span in each block, in echelon form.
+
+    One eigenvector may hold a trace of another, which looks like an error and cannot be dropped as one.
+    """
+    if len(entries) < 2:
+        return entries
+    blocks = np.split(entries, 1 + np.flatnonzero(np.diff(indices[:, 0])))
+    rows = np.vstack([echelon(block)[0] if len(block) > 1 else block for block in blocks])
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)

@@ -28,10 +28,11 @@ def summed_face(position: Position, rounds: list[Round], error: float, zero: flo
     degrees = np.bincount(np.append(problem.i, problem.j), minlength=null.shape[1]).astype(np.float64)
     V, kept = face_basis(null, position.side, noise, degrees)
     V = sparse.only(V, np.abs(V.data) > zero)
-    scales = position.index_scale, 1 / position.index_scale[kept]
-    error = _stated_error(V, scales, rays, max(error, tolerances.ROUNDING))
     if position.side == "primal" and not echelon:
         V = local_basis(problem, null, V, noise)
+        V = sparse.only(V, np.abs(V.data) > zero)
+    scales = position.index_scale, 1 / position.index_scale[kept]
+    error = _stated_error(V, scales, rays, max(error, tolerances.ROUNDING))
     return Face(exposing[: cones.nonneg] == 0, ranks, rays, sparse.scaled(V, *scales), kept, error)
 
 
