@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.linalg.cholesky import Solver, factorize
+from sparsefr.linalg.cholesky import Solver
+from sparsefr.linalg.gram import gram_matrix, shifted_solver
 from sparsefr.linalg.sparse import row_maxima, scaled
 from sparsefr.model import Floats, Sparse
 from sparsefr.resources import memory_shortage
@@ -60,20 +61,8 @@ class RowSpace:
 
 def _ridge_solver(M: Sparse) -> Solver:
     """Solves with M M', slightly regularised."""
-    if M.nnz >= 0.1 * M.shape[0] * M.shape[1]:
-        dense = M.toarray()
-        gram = sp.csr_array(dense @ dense.T)
-    else:
-        gram = M @ M.T
-    diagonal = np.where(gram.diagonal() > 0, gram.diagonal(), 1.0)
-    ridge = RIDGE
-    while True:
-        try:
-            return factorize(gram + sp.diags_array(ridge * diagonal))
-        except np.linalg.LinAlgError:
-            if ridge > 1:
-                raise
-            ridge *= 100
+    gram = gram_matrix(M)
+    return shifted_solver(gram, RIDGE, np.where(gram.diagonal() > 0, gram.diagonal(), 1.0), growth=100)
 
 
 def _refined(multiply: Callable[[Floats], Floats], solve: Solver, rhs: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.linalg.cholesky import factorize
+from sparsefr.linalg.gram import gram_matrix, shifted_solver
 from sparsefr.model import Floats, Sparse
 
 _MOST_STEPS = 30
@@ -21,19 +21,7 @@ class Ridge:
 
     def __init__(self, M: Sparse, ridge: float) -> None:
         self.M = M
-        if M.nnz >= 0.3 * M.shape[0] * M.shape[1]:
-            dense = M.toarray()
-            gram = sp.csr_array(dense.T @ dense)
-        else:
-            gram = sp.csr_array(M.T) @ M
-        while True:
-            try:
-                self._solve = factorize(gram + ridge * sp.eye_array(M.shape[1], format="csr"))
-                return
-            except np.linalg.LinAlgError:
-                if ridge > 1:
-                    raise
-                ridge *= 10
+        self._solve = shifted_solver(gram_matrix(sp.csr_array(M.T)), ridge, np.ones(M.shape[1]), growth=10)
 
     def step(self, residual: Floats) -> Floats:
         """One step from zero towards the shortest x with M x = residual."""

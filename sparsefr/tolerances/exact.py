@@ -62,3 +62,9 @@ LEAST_PIVOT = 1e-6
 # After an inexact face, the sieve passes over rows that came out this many times smaller than their terms,
 # and takes the others to be this many times noisier than the problem. Signs must be beyond doubt.
 MOST_CANCELLATION = 1e5
+
+# A combination of an LP's equations shows that it has no solution when, aimed at 1 on the weights, it
+# reaches the margin on all of them and is below the residual on the free unknowns. A mistake would
+# cost only a reduction.
+ALTERNATIVE_MARGIN = 1e-2
+ALTERNATIVE_RESIDUAL = 1e-9

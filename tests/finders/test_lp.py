@@ -2,12 +2,15 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from scipy.optimize import linprog
 
 import sparsefr
 from sparsefr import Cones, Problem
 from sparsefr.finders import interior, lp, pairs, sieve
+from sparsefr.finders.lp.alternative import has_only_zero_weights
 from sparsefr.finders.search import Search
+from sparsefr.resources import Deadline
 from sparsefr.solvers import highs
 from tests.examples import EXAMPLES, thin
 from tests.finders.disguises import disguised
@@ -158,3 +161,15 @@ def test_public_files(name, side, most):
 def test_a_disguised_file():
     problem = sparsefr.read(INSTANCES / "permenter-parrilo" / "wei_wagner_W3Plus.mat")
     assert final_order(disguised(problem, 0), "primal", *BOTH) == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dense_equations_are_cleared_only_when_no_weight_can_be_positive(seed):
+    rng, free = np.random.default_rng(seed), np.arange(40) < 10
+    M, witness = rng.standard_normal((30, 40)), rng.standard_normal(30)
+    # The witness combines the equations to 0 on the free unknowns and to 1 on the weights.
+    without = M + np.outer(witness, ~free - witness @ M) / (witness @ witness)
+    assert has_only_zero_weights(sp.csr_array(without), free, Deadline())
+    solution = np.where(free, rng.standard_normal(40), np.arange(40) == 20)
+    solved = without - np.outer(without @ solution, solution) / (solution @ solution)
+    assert not has_only_zero_weights(sp.csr_array(solved), free, Deadline())

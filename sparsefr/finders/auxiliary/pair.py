@@ -16,8 +16,9 @@ from sparsefr.finders.auxiliary.subspace import Rows, Undecided
 from sparsefr.finders.search import Search
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Origin, Problem, Sparse, packed
+from sparsefr.model.layout import sedumi_places
 from sparsefr.solvers import choice
-from sparsefr.solvers.outcome import Iterate, Point, Settings, sedumi_places
+from sparsefr.solvers.outcome import Iterate, Point, Settings
 from sparsefr.tolerances import auxiliary as tolerances
 
 

@@ -13,14 +13,13 @@ from sparsefr.finders.auxiliary.space import Space
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.linalg.elimination import eliminate
+from sparsefr.linalg.gram import solver_beside_long_columns
 from sparsefr.model import Floats, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.tolerances import auxiliary as tolerances
 
 _SMALL_FLOPS = 3e8  # an SVD that is cheaper than setting up sparse factors and iterating with them
 _DENSE_SHARE = 0.1  # of nonzeros, from which sparse products gain nothing
-_LONG_COLUMN = 200  # entries, from which a column would fill the normal equations; b often does
-_MOST_LONG_COLUMNS = 20
 _SPARSE_ROUNDINGS = 4.0  # in place of the largest singular value, which the sparse form does not know
 _TINY_ENTRIES = 2e4  # up to which dense rows cost a solver no more than sparse ones
 
@@ -154,16 +153,9 @@ def rescaled(rows: Rows, scale: Floats) -> tuple[Rows, Floats]:
 
 
 def _gram_solver(M: Sparse) -> Solver:
-    """Solves with M M'. A few long columns are a correction of low rank, if the rest has full rank."""
+    if solve := solver_beside_long_columns(M):
+        return solve
     lengths = np.bincount(M.indices, minlength=M.shape[1])
-    long = np.argsort(-lengths, kind="stable")[: min(np.sum(lengths >= _LONG_COLUMN), _MOST_LONG_COLUMNS)]
-    short = sparse.only(M, ~np.isin(M.indices, long))
-    if len(long):
-        with suppress(np.linalg.LinAlgError):
-            solve, U = factorize(short @ short.T), M[:, long].toarray()
-            W = solve(U)
-            correction = np.linalg.solve(np.eye(len(long)) + U.T @ W, W.T)
-            return lambda rhs: solve(rhs) - W @ (correction @ rhs)
     if shortage := memory_shortage(40 * min(float(M.shape[0]) ** 2, np.sum(lengths.astype(float) ** 2))):
         raise Undecided(f"its normal equations {shortage}")
     return factorize(M @ M.T)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.finders.lp.alternative import has_only_zero_weights
 from sparsefr.finders.lp.presolve import possible_support
 from sparsefr.finders.lp.systems import System
 from sparsefr.linalg import sparse
@@ -17,6 +19,8 @@ from sparsefr.tolerances.core import NOISE_ALLOWANCE
 from sparsefr.tolerances.exact import LP_WEIGHT, LP_ZERO, RESIDUAL, WHOLE
 
 _SCALING_PASSES = 4
+_QUICK_NONZEROS = 3000
+_SPARSE_EQUATION = 5
 _LARGEST_DENOMINATOR = 10**4
 _LARGEST_MULTIPLE = 10**9
 
@@ -33,12 +37,21 @@ def largest_support(system: System, noise: float, budget: highs.Budget) -> Float
         return None
     M = system.M[:, alive]
     M, scale = _balanced(M[np.flatnonzero(np.diff(M.indptr))])
-    point = _solve(M, alive < system.free, counted, budget)
+    free = alive < system.free
+    with suppress(MemoryError, np.linalg.LinAlgError):
+        if _is_dense(M) and has_only_zero_weights(M, free, budget.deadline):
+            return None
+    point = _solve(M, free, counted, budget)
     if not np.any(point[counted] > LP_WEIGHT):
         return None
     u = np.zeros(system.M.shape[1])
     u[alive] = scale * _cleaned(M, point, counted, noise)
     return u
+
+
+def _is_dense(M: Sparse) -> bool:
+    """Whether the simplex method would be slow. Sums of squares have three or four entries in an equation."""
+    return M.nnz > max(_QUICK_NONZEROS, _SPARSE_EQUATION * M.shape[0])
 
 
 def _balanced(M: Sparse) -> tuple[Sparse, Floats]:
