@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from sparsefr.errors import InputError
 from sparsefr.faces.residuals import measured
-from sparsefr.model import Problem, Side, Solution
-from sparsefr.model.arrays import real_array, real_vector
+from sparsefr.model import Side, Solution
 from sparsefr.reducing.chain import Chain
 from sparsefr.tolerances.core import NOT_A_SOLUTION, RECOVERED
 
@@ -65,31 +64,3 @@ def judged(result: Solution, side: Side) -> Solution:
                 replace(result, primal_value=None) if each == "primal" else replace(result, dual_value=None)
             )
     return result
-
-
-def fitted(problem: Problem, solution: object) -> Solution:
-    """A user's solution as arrays of floats. Refuses one whose shapes are another problem's."""
-    if not isinstance(solution, Solution):
-        raise InputError(f"expected a sparsefr.Solution or the path of one, not {type(solution).__name__}")
-    y = None if solution.y is None else real_vector("y", solution.y)
-    if y is not None and len(y) != problem.rows:
-        raise InputError(f"y has {len(y)} entries, but the reduced problem has {problem.rows} rows")
-    if solution.vector is None and solution.factors is None:
-        if y is None:
-            raise InputError("the solution holds neither x nor y")
-        return Solution(y, notes=solution.notes)
-    vector = real_vector("vector", () if solution.vector is None else solution.vector)
-    if len(vector) != problem.cones.vector_size:
-        raise InputError(
-            f"vector has {len(vector)} entries, but the reduced problem has {problem.cones.vector_size}"
-        )
-    given = () if solution.factors is None else solution.factors
-    factors = tuple(real_array(f"factor {k}", factor) for k, factor in enumerate(given))
-    if len(factors) != len(problem.cones.psd):
-        raise InputError(
-            f"there are {len(factors)} factors for the reduced problem's {len(problem.cones.psd)} PSD blocks"
-        )
-    for k, (factor, order) in enumerate(zip(factors, problem.cones.psd, strict=True)):
-        if factor.ndim != 2 or len(factor) != order:
-            raise InputError(f"factor {k} has shape {factor.shape}, but the reduced block has order {order}")
-    return Solution(y, vector, factors, solution.excess, notes=solution.notes)

@@ -38,7 +38,7 @@ def proved(result: Verification, chain: Chain, side: Side) -> Verification:
         from sparsefr.reducing.exact.algebra import UnprovedError
         from sparsefr.reducing.exact.proof import prove
     except ImportError:
-        raise SparseFRError("an exact proof needs python-flint: install the extra `exact`") from None
+        raise SparseFRError("an exact proof needs python-flint: pip install python-flint") from None
     try:
         data = prove(chain, side)
     except UnprovedError as error:

@@ -37,6 +37,7 @@ class Workbench:
     cancellation: Cancellation | None = None
     mild: frozenset[Side] = frozenset()  # the sides that a finder left one round short of an interior point
     interrupted: bool = False
+    _fruitless: tuple[tuple[Finder, Side, Problem], ...] = ()  # searches of the current problem
     _tidy: tuple[tuple[Side, Problem], ...] = ()  # what is known to have no dependent equations
 
     @property
@@ -45,6 +46,8 @@ class Workbench:
 
     def run(self, name: str, finder: Finder, side: Side) -> bool:
         """Applies what the finder proposes, as far as it checks. Whether anything did."""
+        if (finder, side, self.problem) in self._fruitless:
+            return False
         log.info(
             "%s, %s side: face order %d, %d rows", name, side, self.problem.cones.order, self.problem.rows
         )
@@ -73,6 +76,9 @@ class Workbench:
             self.history = self.history.with_pass(
                 Pass(name, side, removed, rounds, time.perf_counter() - start)
             )
+        if not (steps or self.search.deadline.passed):
+            current = (entry for entry in self._fruitless if entry[2] is self.problem)
+            self._fruitless = (*current, (finder, side, self.problem))
         return bool(steps)
 
     def accept(self, proposal: Proposal, finder: str) -> None:

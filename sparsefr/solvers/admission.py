@@ -7,7 +7,8 @@ from sparsefr.resources import Deadline, memory_shortage
 from sparsefr.solvers.cost import TYPICAL_ITERATIONS, estimate
 from sparsefr.solvers.outcome import Outcome
 
-_OVERESTIMATE = 4.0  # the cost model's error, and more cores than its one
+# The iterations between two looks at the clock. Setting up counts as one.
+_UNINTERRUPTED = {"sparsefr": 2, "clarabel": 2, "csdp": 2, "scs": 26}
 _GRACE = 1.0  # seconds
 
 
@@ -18,7 +19,7 @@ def refusal(problem: Problem, solver: str, deadline: Deadline) -> Outcome | None
     seconds, memory = estimate(problem, solver)
     if shortage := memory_shortage(memory):
         return Outcome("failed", message=f"the solver {solver} {shortage}")
-    iteration = seconds / TYPICAL_ITERATIONS[solver]
-    if iteration > _OVERESTIMATE * (deadline.remaining + _GRACE):
-        return Outcome("time_limit", message=f"one iteration of {solver} would take about {iteration:.0f} s")
+    least = seconds * _UNINTERRUPTED[solver] / TYPICAL_ITERATIONS[solver]
+    if least > deadline.remaining + _GRACE:
+        return Outcome("time_limit", message=f"the first steps of {solver} would take about {least:.0f} s")
     return None

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats
-from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Point, Status, sedumi_places
+from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Point, Status
 from sparsefr.tolerances.solvers import CLAIM_SLACK, RAY_CLAIM
 
 

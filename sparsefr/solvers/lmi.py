@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.model.arrays import sedumi_offsets
 from sparsefr.model.cones import Cones
+from sparsefr.model.layout import sedumi_offsets, sedumi_places, triangle_entries
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints
-from sparsefr.solvers.outcome import sedumi_places
 
 
 class Lmi:
@@ -17,7 +16,7 @@ class Lmi:
 
     def __init__(self, problem: Problem, by_rows: bool) -> None:
         self._cones = cones = problem.cones
-        i, j = _triangles(cones, by_rows)
+        i, j = triangle_entries(cones) if by_rows else _triangles_by_columns(cones)
         self._upper, self._lower = sedumi_places(cones, i, j), sedumi_places(cones, j, i)
         self._scale = np.where(i == j, 1.0, np.sqrt(0.5))
         position = np.empty(sedumi_offsets(cones)[-1], np.int64)
@@ -52,12 +51,9 @@ def rotation(cones: Cones, length: int) -> sp.csr_array:
     return sp.csr_array((np.concatenate([diagonal, np.full(2 * len(first), half)]), (row, column)))
 
 
-def _triangles(cones: Cones, by_rows: bool) -> tuple[Ints, Ints]:
+def _triangles_by_columns(cones: Cones) -> tuple[Ints, Ints]:
     """The indices (i, j), i <= j, of every block's upper triangle."""
     index = np.arange(cones.matrix_order)
-    first = index if by_rows else cones.psd_offsets[cones.block_of]
-    stop = cones.psd_offsets[cones.block_of + 1] if by_rows else index + 1
-    counts = stop - first
-    slow = np.repeat(index, counts)
-    fast = np.arange(len(slow)) + np.repeat(stop - np.cumsum(counts), counts)
-    return (slow, fast) if by_rows else (fast, slow)
+    counts = index + 1 - cones.psd_offsets[cones.block_of]
+    j = np.repeat(index, counts)
+    return np.arange(len(j)) + np.repeat(index + 1 - np.cumsum(counts), counts), j

@@ -9,11 +9,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sparsefr.model.arrays import sedumi_offsets
 from sparsefr.model.cones import Cones
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.solution import Solution
-from sparsefr.model.types import Floats, Ints
+from sparsefr.model.types import Floats
 from sparsefr.resources import Deadline
 from sparsefr.tolerances import solvers as tolerances
 
@@ -109,10 +109,3 @@ class Outcome:
     def error(self) -> float:
         """The largest of the iterate's errors."""
         return np.inf if self.iterate is None else max(self.iterate.errors)
-
-
-def sedumi_places(cones: Cones, i: Ints, j: Ints) -> Ints:
-    """Where the entries (i, j) of the block-diagonal matrix lie in SeDuMi's layout."""
-    block = cones.block_of[i]
-    start = cones.psd_offsets[block]
-    return sedumi_offsets(cones)[block] + (i - start) * np.diff(cones.psd_offsets)[block] + (j - start)

@@ -24,7 +24,7 @@ def installed() -> bool:
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     if not installed():
-        return Outcome("failed", message="SCS is not installed: pip install 'sparsefr[scs]'")
+        return Outcome("failed", message="SCS is not installed: pip install scs")
     if refused := refusal(problem, "scs", settings.deadline):
         return refused
     try:

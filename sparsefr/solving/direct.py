@@ -8,7 +8,7 @@ from sparsefr.faces.residuals import slack_negativity
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Problem
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets
 from sparsefr.solvers.claims import examine, unpacked
 from sparsefr.solvers.outcome import Outcome
 from sparsefr.tolerances.solving import RESIDUAL

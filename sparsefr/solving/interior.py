@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsefr.faces import lorentz
+from sparsefr.faces import lorentz, residuals
 from sparsefr.linalg import sparse
 from sparsefr.linalg.components import groups_by_size
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Problem
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.solvers.claims import unpacked
-from sparsefr.solvers.outcome import Iterate, Point, sedumi_places
+from sparsefr.solvers.outcome import Iterate, Point
 from sparsefr.tolerances import solving as tolerances
 from sparsefr.tolerances.core import NOISE_ALLOWANCE
 
@@ -143,7 +143,7 @@ class DualPoints:
         return float(self.problem.b @ y)
 
     def in_cone(self, y: Floats) -> Floats:
-        return unpacked(self.problem, self.problem.c - self.problem.A.T @ y)
+        return unpacked(self.problem, residuals.slack(self.problem, y))
 
     def obvious(self, size: float) -> Floats:
         identity = Point(self.problem.cones, self.gauge.identity).packed(self.problem)

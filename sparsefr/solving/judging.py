@@ -12,7 +12,7 @@ import numpy as np
 from sparsefr.errors import VerificationError
 from sparsefr.linalg.components import groups_by_size
 from sparsefr.model import Floats, Problem, Side, Solution, other_side
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets
 from sparsefr.model.solution import psd_factor
 from sparsefr.reducing.workbench import Workbench
 from sparsefr.solvers.outcome import Outcome, Point, Settings
@@ -162,6 +162,7 @@ def _bracketed(bench: Workbench, side: Side, outcome: Outcome, solver: str, exac
         feasible={each: bound.point for each, bound in bounds.items()},
         interior={each: found.interior for each, found in witnesses.items() if found.interior is not None},
         solver=solver,
+        iterations=outcome.iterations,
         doubt=doubt,
     )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from sparsefr.model import Floats, Side, Solution
-from sparsefr.reducing.report import orders
+from sparsefr.reducing.report import dimacs, orders
 from sparsefr.reduction import Reduction
 from sparsefr.solving.diagnosis import Diagnosis
 
@@ -97,8 +97,7 @@ class Result:
         if self.diagnosis.bounds:
             table.append(("value between", "{:.12g} and {:.12g}".format(*self.diagnosis.bounds)))
         if any(error is not None for error in self.solution.errors or ()):
-            errors = ("-" if error is None else f"{error:.1e}" for error in self.solution.errors or ())
-            table.append(("DIMACS errors", "  ".join(errors)))
+            table.append(("DIMACS errors", dimacs(self.solution.errors or ())))
         if self.reduction.backward_error:
             table.append(("backward error", f"{self.reduction.backward_error:.1e}"))
         stages = (f"{stage} {self.seconds[stage]:.2f}" for stage in ("reduce", "solve", "recover"))

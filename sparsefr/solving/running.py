@@ -31,7 +31,7 @@ def require_solver(solver: str) -> None:
     if solver not in SOLVERS:
         raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     if solver == "scs" and find_spec("scs") is None:
-        raise InputError("SCS is not installed: pip install 'sparsefr[scs]'")
+        raise InputError("SCS is not installed: pip install scs")
     if solver == "csdp" and not csdp.installed():
         raise InputError("CSDP is not installed: there is no csdp on the PATH")
 

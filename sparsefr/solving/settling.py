@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 
 from sparsefr.faces.residuals import measured
 from sparsefr.model import Problem, Side, other_side
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets
 from sparsefr.presolve import shrink
 from sparsefr.reducing.chain import Chain
 from sparsefr.reducing.reassembly import reassemble
 from sparsefr.reducing.recovery import infeasibility
 from sparsefr.reducing.workbench import Workbench
 from sparsefr.resources import memory_shortage
-from sparsefr.solvers.cost import estimate, solver_seconds
+from sparsefr.solvers.cost import TYPICAL_ITERATIONS, estimate, solver_seconds
 from sparsefr.solving import running
 from sparsefr.solving.balancing import balanced
 from sparsefr.solving.judging import find_feasible, objective, optimize
@@ -157,10 +157,9 @@ def _retries(verdict: Verdict, plan: Plan) -> list[Plan]:
     problem = verdict.bench.problem
     first, *others = running.ranked(problem, plan.solver)
     plans = [replace(plan, solver=first, equilibrated=True), *(replace(plan, solver=name) for name in others)]
+    spare = SPARE_SECONDS / max(1.0, verdict.iterations / TYPICAL_ITERATIONS[first])
     return [
-        each
-        for each in plans
-        if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= SPARE_SECONDS
+        each for each in plans if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= spare
     ]
 
 

@@ -26,6 +26,7 @@ class Verdict:
     own: Workbench | None = None  # `bench` before the other side was reduced
     proof: Workbench | None = None  # for `unbounded`, the chain that shows the other side infeasible
     solver: str | None = None
+    iterations: int = 0  # of that solver, where it found an optimum
     doubt: str = ""  # why it is not certified
 
     def is_strictly_feasible(self, side: Side) -> bool:

@@ -67,3 +67,6 @@ NEARLY_OPTIMAL = 1e-6
 
 # A row counts as +-a a' only if every entry agrees but for the rounding of scaling, root and product.
 RANK_ONE = 2e-15
+
+# Residuals fall as mu does. Where mu has fallen to this share of them, they consist of rounding errors.
+OUTRUN = 1e-1

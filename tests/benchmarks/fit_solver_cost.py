@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.optimize import nnls
 
 from sparsefr import Cones, families
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets
 from sparsefr.resources import Deadline
 from sparsefr.solvers import cost
 from sparsefr.solvers.outcome import Settings

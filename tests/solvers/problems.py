@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets
 from tests.support import dense, least_eigenvalue
 
 ALL_CONES = Cones(free=2, nonneg=4, soc=[3, 5], rsoc=[4, 2], psd=[4, 1, 3, 4])

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from sparsefr.faces import residuals
 from sparsefr.faces.lifting import lengths
 from sparsefr.faces.lifting.freedom import better_y
 from sparsefr.faces.lifting.lengths import Point
@@ -19,10 +20,10 @@ from sparsefr.tolerances import lifting as tolerances
 def lift_y(problem: Problem, proposal: Proposal, y: Floats, far: bool = False) -> Floats:
     """A y with the same objective and c - A'y in the cone, or else the nearest to that which was reached."""
     if isinstance(proposal, Cascade) and only_scalars(problem, proposal):
-        scalars = lengths.scalar_lengths(problem, proposal, problem.c - problem.A.T @ y, far)
+        scalars = lengths.scalar_lengths(problem, proposal, residuals.slack(problem, y), far)
         moved = y - proposal.certificates.T @ scalars
         return moved if np.isfinite(moved).all() else y
-    largest = np.abs(problem.c - problem.A.T @ y).max(initial=0)
+    largest = np.abs(residuals.slack(problem, y)).max(initial=0)
     if not np.isfinite(largest) or not (largest or far):
         return y
     if not far and (stressed := stressed_y(problem, proposal, y)) is not None:
@@ -62,7 +63,7 @@ def _prepared(
 
 
 def _slack(problem: Problem, y: Floats) -> Point:
-    slack = problem.c - problem.A.T @ y
+    slack = residuals.slack(problem, y)
     return Point(slack[: problem.cones.vector_size], problem.symmetric(slack))
 
 

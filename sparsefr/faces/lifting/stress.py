@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.faces import residuals
 from sparsefr.faces.lifting.algebra import sandwiches
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.ridge import Ridge, column_lengths
@@ -38,7 +39,7 @@ def stressed_y(problem: Problem, proposal: Proposal, y: Floats) -> Floats | None
 
 def _in_equilibrium(problem: Problem, face: Face, y: Floats, scale: float) -> Floats | None:
     """y changed so that S F = 0, where F spans the null space of S on the face."""
-    S, V = problem.symmetric(problem.c - problem.A.T @ y), np.linalg.qr(face.V.toarray())[0]
+    S, V = problem.symmetric(residuals.slack(problem, y)), np.linalg.qr(face.V.toarray())[0]
     on_face = V.T @ (S @ V)
     values, vectors = np.linalg.eigh(on_face)
     null = vectors[:, values <= determined.COMPLEMENTARY * scale]
@@ -66,10 +67,10 @@ def _stiffened(problem: Problem, certificate: Floats, y: Floats, scale: float) -
     allowed = determined.LIFTED * scale
     shift = allowed * sp.eye_array(problem.cones.matrix_order, format="csr")
     unit = np.abs(problem.A.T @ certificate).max()
-    move = _GROWTH * max(np.abs(problem.c - problem.A.T @ y).max(), scale)
+    move = _GROWTH * max(np.abs(residuals.slack(problem, y)).max(), scale)
     while 0 < move * np.finfo(float).eps <= _GROWTH * allowed:
         moved = y - move / unit * certificate
-        if is_positive_definite(problem.symmetric(problem.c - problem.A.T @ moved) + shift):
+        if is_positive_definite(problem.symmetric(residuals.slack(problem, moved)) + shift):
             return moved
         move *= _GROWTH
     return None

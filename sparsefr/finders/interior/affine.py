@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
+from sparsefr.faces import residuals
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.least_squares import RowSpace
@@ -67,8 +68,8 @@ class Slacks:
             self.basis, y = echelon.basis, echelon.particular
         A = sparse.clean_product(sp.csr_array(self.basis.T), problem.A, CANCELLATION) if free else problem.A
         self.span = _span(sparse.scaled(A, columns=self.root))
-        self.base_y = y + self._multipliers(problem.c - problem.A.T @ y)
-        self.base = problem.c - problem.A.T @ self.base_y
+        self.base_y = y + self._multipliers(residuals.slack(problem, y))
+        self.base = residuals.slack(problem, self.base_y)
         # Where c is a combination of the rows, what is left of it is error and gives no direction.
         if np.abs(self.base).max(initial=0.0) <= RESIDUAL * np.abs(problem.c).max(initial=0.0):
             self.base[:] = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.linalg.sparse import entry_rows
-from sparsefr.model.arrays import sedumi_offsets
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints, Sparse
 from sparsefr.solvers.embedding.balance import balancing_factors
@@ -19,7 +19,7 @@ from sparsefr.solvers.embedding.cones.nonneg import NonnegScaling
 from sparsefr.solvers.embedding.cones.psd import PsdScaling
 from sparsefr.solvers.embedding.cones.scaling import ProductScaling, Scaling
 from sparsefr.solvers.lmi import rotation
-from sparsefr.solvers.outcome import Point, sedumi_places
+from sparsefr.solvers.outcome import Point
 
 _ALWAYS_DENSE = 30_000  # entries of A below which a sparse product costs more in calls than it saves
 

@@ -63,6 +63,9 @@ class Progress:
             self._least_level, self._idle = level, 0
         if error < 0.7 * self._error_to_beat:
             self._error_to_beat, self._idle = error, 0
+        # Once mu is far below a residual that has stopped falling, further steps cannot bring it down.
+        if self._idle > 1 and error <= tolerances.NEARLY_OPTIMAL and state.mu < tolerances.OUTRUN * level:
+            return True
         return self._idle >= _PATIENCE or self.iterations >= _MOST_ITERATIONS
 
     def _ray(self, state: State, tolerance: float) -> Status | None:
