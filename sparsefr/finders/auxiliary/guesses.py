@@ -52,7 +52,16 @@ def _ranks(exposing: Floats, inner: Floats) -> Iterator[tuple[int, int]]:
     """Ranks of certificate and point, from their eigenvalues in the order of their difference."""
     count = len(exposing)
     point_ranks = likely_ranks(inner[::-1], exposing[::-1], tolerances.LEAST_GAP)
-    for rank in likely_ranks(exposing, inner, tolerances.LEAST_GAP)[:_RANKS_TRIED].tolist():
+    ranks = likely_ranks(exposing, inner, tolerances.LEAST_GAP)[:_RANKS_TRIED].tolist()
+    # A graded certificate has no gap of its own, but the point may show where it ends.
+    for rank in (count - point_ranks[:1]).tolist():
+        if (
+            rank
+            and rank not in ranks
+            and np.all(exposing[:rank] > inner[:rank].clip(tolerances.LEAST_EIGENVALUE))
+        ):
+            yield rank, count - rank
+    for rank in ranks:
         clear = np.all(inner[rank:] > tolerances.COMPLEMENTARY_GAP * np.abs(exposing[rank:]))
         if clear:
             yield rank, count - rank
