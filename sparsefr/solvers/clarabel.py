@@ -27,8 +27,7 @@ _STATUSES: dict[str, Status] = {
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
-    # With its own decomposition, Clarabel works on blocks that the estimate does not know.
-    if not settings.decompose and (refused := refusal(problem, "clarabel", settings.deadline)):
+    if refused := refusal(problem, "clarabel", settings.deadline):
         return refused
     try:
         lmi = Lmi(problem, by_rows=False)
@@ -59,5 +58,5 @@ def _options(settings: Settings) -> Any:
     options.verbose = False
     options.time_limit = settings.deadline.remaining
     options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = settings.tolerance
-    options.chordal_decomposition_enable = settings.decompose
+    options.chordal_decomposition_enable = False  # with it, SDPLIB's control1 is "solved" at a wrong value
     return options

@@ -88,11 +88,10 @@ class Iterate:
 class Settings:
     tolerance: float = tolerances.DEFAULT_ACCURACY  # on each of the `Errors`
     deadline: Deadline = field(default_factory=Deadline)
-    # The embedding alone heeds these two.
+    # The embedding alone heeds these three.
     history: int = 0  # how many iterates before the last to keep
     callback: Callable[[Iterate], bool] | None = None  # sees every iterate; True stops the solver
-    # Clarabel alone heeds this one.
-    decompose: bool = False  # its own chordal decomposition
+    patient: bool = True  # whether the last digits are worth iterations that cost many times more
 
 
 @dataclass(frozen=True, eq=False)

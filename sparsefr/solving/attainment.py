@@ -54,7 +54,8 @@ def has_large_block(problem: Problem) -> bool:
 def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
     """Whether the optimum maps back to a point no larger than one that is clearly short of optimal does."""
     chain = verdict.bench.chain
-    if side == "dual" and lifted.y is not None and not lifted.y.any():
+    parts = (lifted.y,) if side == "dual" else (lifted.vector, *(lifted.factors or ()))
+    if not any(part is None or part.any() for part in parts):
         return True
     if has_large_block(chain.original):
         # An exact optimum has no small eigenvalue that could stand in for a zero, so its lift suffices.

@@ -61,14 +61,14 @@ def _factors(x: Point) -> tuple[Floats, ...]:
     return tuple(factors[k] if k in factors else psd_factor(block) for k, block in enumerate(x.blocks))
 
 
-def optimize(bench: Workbench, side: Side, solver: str) -> Verdict:
+def optimize(bench: Workbench, side: Side, solver: str, patient: bool) -> Verdict:
     """The side's value. `unbounded` says only that the other side is infeasible."""
     problem, deadline = bench.problem, bench.search.deadline
     if outcome := direct.solve(problem):
         return replace(_bracketed(bench, side, outcome, solver, exact=True), solver=None)
     _log.info("solving with %s: %d rows", solver, problem.rows)
     history = min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1])))
-    settings = Settings(running.accuracy(problem, solver), deadline, history)
+    settings = Settings(running.accuracy(problem, solver), deadline, history, patient=patient)
     outcome = running.checked(problem, running.run(problem, solver, settings))
     if outcome.status == "optimal":
         return _bracketed(bench, side, outcome, solver, exact=False)
@@ -103,6 +103,14 @@ def find_feasible(bench: Workbench, side: Side, solver: str) -> Verdict:
         solver=solver if witness.last_run else None,
         doubt=doubt,
     )
+
+
+def bound_homogeneous(bench: Workbench, side: Side, solver: str) -> Verdict:
+    """`optimize` for a side whose feasible set is a cone: its origin is optimal if the other is feasible."""
+    verdict = find_feasible(bench, other_side(side), solver)
+    if verdict.kind == "infeasible":
+        return replace(verdict, kind="unbounded", bench=bench, proof=verdict.bench)
+    return verdict
 
 
 def _without_optimum(bench: Workbench, side: Side, outcome: Outcome, solver: str) -> Verdict:

@@ -23,6 +23,7 @@ class Plan:
     method: str
     solver: str
     equilibrated: bool = False
+    patient: bool = False  # a first run stalls early on a degenerate problem, where reducing is the cure
 
     @property
     def all_finders(self) -> tuple[str, ...]:

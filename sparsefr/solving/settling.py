@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sparsefr.faces.residuals import measured
 from sparsefr.model import Problem, Side, other_side
@@ -22,7 +23,7 @@ from sparsefr.resources import memory_shortage
 from sparsefr.solvers.cost import TYPICAL_ITERATIONS, estimate, solver_seconds
 from sparsefr.solving import running
 from sparsefr.solving.balancing import balanced
-from sparsefr.solving.judging import find_feasible, objective, optimize
+from sparsefr.solving.judging import bound_homogeneous, find_feasible, objective, optimize
 from sparsefr.solving.plan import SPARE_SECONDS, Plan
 from sparsefr.solving.verdict import Verdict
 from sparsefr.steps.restriction import Restriction
@@ -30,7 +31,10 @@ from sparsefr.tolerances.solving import NEAR_POINT
 
 _SEARCH_SHARE = 0.5  # of the time that is left, so that a long search still leaves some to the solver
 _INSTANT = 0.3  # seconds of solving, below which cliques gain nothing and cost digits
+_ALWAYS_PATIENT = 0.1  # seconds of solving, below which a first run already had all that patience buys
 _BYTES_PER_ENTRY = 80  # of the dense blocks, for the points that are held at once
+
+_Judge = Callable[[Workbench, Side, str], Verdict]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,8 @@ def settle(problem: Problem, side: Side, plan: Plan) -> Verdict:
     first = plan.first_finders(problem)
     own = _shrunk(Workbench(Chain(problem), plan.search), side, first)
     state = _attempted(own, _relaxed(own, side, first), side, plan)
-    for each, deepen in ((side, _own_side_in_full), (other_side(side), _other_side_in_full)):
+    stages = [(side, _own_side_in_full), (other_side(side), _other_side_in_full)]
+    for each, deepen in stages[1:] * _is_homogeneous(problem, side) + stages:
         settled = state.verdict.certified or state.verdict.is_strictly_feasible(each)
         if not settled and first != plan.all_finders:
             state = deepen(state, side, plan)
@@ -125,9 +130,7 @@ def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan) -> Verdict
     if final.chain.infeasible:
         verdict = Verdict("unbounded", final, certified=True, proof=final)
     else:
-        verdict = _judged(
-            final, side, plan, optimize if objective(final.problem, side).any() else find_feasible
-        )
+        verdict = _judged(final, side, plan, _judge_for(final, side, plan))
     if verdict.kind == "unbounded":
         return _if_feasible(verdict, reassembled(own, side, plan.solver), side, plan)
     if verdict.certified and not _keeps_value(verdict, side):
@@ -137,9 +140,19 @@ def _attempt(own: Workbench, both: Workbench, side: Side, plan: Plan) -> Verdict
     return verdict
 
 
-def _judged(
-    bench: Workbench, side: Side, plan: Plan, judge: Callable[[Workbench, Side, str], Verdict]
-) -> Verdict:
+def _is_homogeneous(problem: Problem, side: Side) -> bool:
+    return not objective(problem, other_side(side)).any()
+
+
+def _judge_for(bench: Workbench, side: Side, plan: Plan) -> _Judge:
+    if not objective(bench.problem, side).any():
+        return find_feasible
+    if _is_homogeneous(bench.chain.original, side) and _is_homogeneous(bench.problem, side):
+        return bound_homogeneous
+    return partial(optimize, patient=plan.patient or plan.search.thorough)
+
+
+def _judged(bench: Workbench, side: Side, plan: Plan, judge: _Judge) -> Verdict:
     if shortage := memory_shortage(_BYTES_PER_ENTRY * float(sedumi_offsets(bench.problem.cones)[-1])):
         return Verdict("unknown", bench, doubt=f"solving the reduced problem {shortage}")
     if plan.search.deadline.passed and solver_seconds(bench.problem) > _INSTANT:
@@ -156,7 +169,10 @@ def _retries(verdict: Verdict, plan: Plan) -> list[Plan]:
         return []
     problem = verdict.bench.problem
     first, *others = running.ranked(problem, plan.solver)
-    plans = [replace(plan, solver=first, equilibrated=True), *(replace(plan, solver=name) for name in others)]
+    again = replace(plan, solver=first, patient=True)
+    plans = [replace(again, equilibrated=True), *(replace(again, solver=name) for name in others)]
+    if first == "sparsefr" and not plan.search.thorough and solver_seconds(problem) > _ALWAYS_PATIENT:
+        plans.insert(0, again)
     spare = SPARE_SECONDS / max(1.0, verdict.iterations / TYPICAL_ITERATIONS[first])
     return [
         each for each in plans if verdict.kind == "unknown" or estimate(problem, each.solver).seconds <= spare
@@ -187,9 +203,10 @@ def _if_feasible(unbounded: Verdict, own: Workbench, side: Side, plan: Plan) -> 
 
 def _keeps_value(verdict: Verdict, side: Side) -> bool:
     """Whether a value survives the reduction of the other side."""
-    return (
-        verdict.kind != "finite" or verdict.is_strictly_feasible(side) or verdict.bench.chain.maps_back(side)
-    )
+    chain = verdict.bench.chain
+    if verdict.kind != "finite" or _is_homogeneous(chain.original, side):  # whose origin always maps back
+        return True
+    return verdict.is_strictly_feasible(side) or chain.maps_back(side)
 
 
 def _merit(verdict: Verdict) -> tuple[bool, bool, float]:
@@ -215,6 +232,8 @@ def _cautious(verdict: Verdict, side: Side, plan: Plan) -> Verdict:
         return verdict
     problem = verdict.bench.problem
     needed = (side, other_side(side)) if objective(problem, side).any() else (side,)
+    if len(needed) == 2 and _is_homogeneous(verdict.bench.chain.original, side):
+        needed = needed[1:]
     if all(verdict.is_strictly_feasible(each) or each in verdict.feasible for each in needed):
         doubtful, doubt = False, verdict.doubt
     elif all(verdict.is_strictly_feasible(each) or each in verdict.bench.mild for each in needed):

@@ -57,15 +57,6 @@ def test_no_time_left(solver):
     assert run(SMALL, Settings(deadline=Deadline.after(-1)), solver).status == "time_limit"
 
 
-def test_clarabel_with_its_own_decomposition():
-    n = 12
-    c = np.eye(n, k=1) + np.eye(n, k=-1)
-    problem = Problem([np.diag(unit).ravel() for unit in np.eye(n)], np.ones(n), c.ravel(), Cones(psd=[n]))
-    assert_optimal(
-        problem, choice.run(problem, Settings(decompose=True), "clarabel").iterate, 2 - 2 * n, 1e-6
-    )
-
-
 @pytest.mark.parametrize(
     ("claim", "z", "status"),
     [

@@ -234,3 +234,13 @@ def test_the_command_exits_with_one_only_for_unknown(tmp_path):
     summary = command("solve", ROOT / "datasets" / "motzkin.dat-s", "--side", "primal", "--solution", output)
     assert summary["status"] == "infeasible"
     assert not output.exists()
+
+
+@pytest.mark.parametrize(("corner", "status"), [(4.0, "optimal"), (1.0, "optimal"), (0.5, "unbounded")])
+def test_a_homogeneous_side_is_zero_exactly_when_the_other_is_feasible(corner, status):
+    # X = [[1, 1], [1, corner]], with no objective.
+    problem = one_block([unit(2, 0, 0), unit(2, 0, 1), unit(2, 1, 1)], [1, 2, corner], side="dual")
+    result = sparsefr.solve(problem)
+    assert (result.status, result.certified) == (status, True)
+    assert result.value == (0 if status == "optimal" else None)
+    assert_points_hold(problem, result)

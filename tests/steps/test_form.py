@@ -45,7 +45,7 @@ def every_clique(problem):
 
 def solved(problem, step):
     assert step.check(problem) == 0
-    outcome = run(step.apply(problem), Settings(tolerance=1e-9, decompose=False), solver="clarabel")
+    outcome = run(step.apply(problem), Settings(tolerance=1e-9), solver="clarabel")
     return step.undo(problem, outcome.iterate.solution())
 
 

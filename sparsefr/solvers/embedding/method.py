@@ -32,15 +32,15 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
         with np.errstate(all="raise", under="ignore"):
             data = Data(problem)
             progress = Progress(problem, data, settings)
-        return _follow_path(data, progress)
+        return _follow_path(data, progress, NormalEquations(data, settings.patient))
     except ArithmeticError:
         return Outcome("failed", message="the data span more than floating point can hold")
     except MemoryError:
         return Outcome("failed", message="the interior-point method ran out of memory")
 
 
-def _follow_path(data: Data, progress: Progress) -> Outcome:
-    normal, scaling = NormalEquations(data), data.first_scaling()
+def _follow_path(data: Data, progress: Progress, normal: NormalEquations) -> Outcome:
+    scaling = data.first_scaling()
     state = State(data, scaling.x, np.zeros(data.rows), scaling.v, 1.0, 1.0, 1.0)
     while not (status := progress.verdict(state)):
         try:

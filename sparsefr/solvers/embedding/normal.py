@@ -20,6 +20,7 @@ from sparsefr.tolerances import solvers as tolerances
 
 _CHUNK = 1 << 21  # entries of A that are scaled at a time
 _AFFORDABLE_FLOPS = 3e10  # about a second an iteration, for digits that are otherwise lost
+_QUICK_FLOPS = 2e9  # the same, for a run that is not patient
 _AFFORDABLE_ENTRIES = 5e7
 
 
@@ -27,8 +28,8 @@ class NormalEquations:
     """Cholesky of the Schur complement at first. `sharpen` turns to a QR of the scaled rows, which has
     only the square root of its condition number, or at least from a sparse matrix to a dense one."""
 
-    def __init__(self, data: Data) -> None:
-        self._data = data
+    def __init__(self, data: Data, patient: bool = True) -> None:
+        self._data, self._most_flops = data, _AFFORDABLE_FLOPS if patient else _QUICK_FLOPS
         self._schur = None if data.is_dense and _gram_is_cheap(data) else Schur(data)
         self._orthogonal = False
         self._shift = tolerances.LEAST_SHIFT
@@ -55,7 +56,7 @@ class NormalEquations:
         if self._orthogonal or not data.sparse.nnz:
             return False
         height = len(data.triangle[0]) + data.rows
-        affordable = self._schur is None or 2.0 * data.rows**2 * height <= _AFFORDABLE_FLOPS
+        affordable = self._schur is None or 2.0 * data.rows**2 * height <= self._most_flops
         if (
             affordable
             and data.rows * height <= _AFFORDABLE_ENTRIES

@@ -34,6 +34,12 @@ def test_a_clique_that_needs_its_neighbours_null_vector_takes_a_later_round():
     assert_planted(instance, result)
 
 
+@pytest.mark.parametrize("shape", ["chain", "tree"])
+def test_a_null_vector_within_a_separator_leaves_no_noise_for_the_next_round(shape):
+    instance = families.planted_cliques(12, shape=shape, propagation=True)
+    assert_planted(instance, reduced(instance.problem, "primal", [find_in_cliques]))
+
+
 def test_a_dual_certificate_over_the_whole_tree_needs_the_joint_problem():
     instance = families.planted_cliques(8, side="dual", propagation=True)
     assert reduced(instance.problem, "dual", [find_in_cliques]).order == instance.answer.face_order + 1
