@@ -34,11 +34,11 @@ _SIZES = ("#d4eec0", "#6cc7b4", "#4a8fd8")  # from small cliques to large, all l
 
 def check_plot(path: Location | None) -> None:
     """Refuses, before any work, a picture that could not be drawn or written."""
+    if path is not None and extension(path) not in _METADATA:
+        raise InputError(f"{path}: the name of a picture must end in .png or .svg")
     if find_spec("matplotlib") is None:
         raise InputError("pictures need matplotlib: pip install matplotlib")
     if path is not None:
-        if extension(path) not in _METADATA:
-            raise InputError(f"{path}: the name of a picture must end in .png or .svg")
         check_writable(path)
 
 

@@ -84,7 +84,7 @@ def _one_row(i: Ints, j: Ints, value: Floats, M: Sparse) -> tuple[Ints, Floats, 
     if max(basis.shape) <= _LARGEST_DENSE:
         half, basis = half.toarray(), basis.toarray()
     matrix = half + half.T
-    magnitudes = sp.triu(abs(basis).T @ abs(matrix) @ abs(basis), format="coo")
+    magnitudes = sp.triu(sp.coo_array(abs(basis).T @ abs(matrix) @ abs(basis)), format="coo")
     row, column = magnitudes.coords
     values = (basis.T @ matrix @ basis)[row, column] if len(row) else np.zeros(0)
     return columns[row] * M.shape[1] + columns[column], np.ravel(values), magnitudes.data

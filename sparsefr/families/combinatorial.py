@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from sparsefr.errors import InputError
 from sparsefr.families.instance import Answer, Instance, require_room
+from sparsefr.linalg import sparse
 from sparsefr.model import OBJECTIVE, Cones, Floats, MatrixEntries, Origin, Problem, Sparse, assemble
 from sparsefr.model.arrays import real_array
 
@@ -63,7 +64,7 @@ def quadratic_assignment(flow: Any, distance: Any) -> Instance:
         _entries(clashes, first, second, 1.0),
     ]
     b = np.r_[1.0, np.zeros(n * n), np.ones(len(lines)), np.zeros(len(first))]
-    cost = sp.block_diag([np.zeros((1, 1)), sp.kron(flow, distance)])
+    cost = sparse.block_diagonal([np.zeros((1, 1)), sp.kron(flow, distance)])
     null_vectors = np.zeros((len(lines), order))
     null_vectors[:, 0], null_vectors[sums - order, lines] = -1.0, 1.0
     return Instance(

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from sparsefr import arguments
 from sparsefr.families.instance import Answer, Instance, generator, require_count, require_room
+from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Floats, Problem, Solution, Sparse
 from sparsefr.model.problem import on_same_pattern, packed
 
@@ -43,7 +44,7 @@ def rotate(instance: Instance | Problem, *, mix_rows: bool = True, seed: int = 0
     stacked = np.hstack(parts)
     A, b = sp.csr_array(mixing @ stacked[1:]), mixing @ problem.b
     rotated = packed(cones, A, b, stacked[0], np.concatenate(i), np.concatenate(j), problem.origin)
-    indices = sp.csr_array(sp.block_diag([np.zeros((0, 0)), *blocks]))
+    indices = sparse.block_diagonal(blocks)
     return _carried(instance, rotated, mixing, tails, indices, indices)
 
 
@@ -94,7 +95,7 @@ def _tail_rotation(cones: Cones, rng: np.random.Generator) -> Sparse:
     for head, sizes in ((1, cones.soc), (2, cones.rsoc)):
         for size in sizes:
             parts += [np.eye(head), orthogonal(size - head, rng)]
-    return sp.csr_array(sp.block_diag(parts))
+    return sparse.block_diagonal(parts)
 
 
 def _carried(

@@ -10,7 +10,7 @@ import scipy.sparse.linalg as sla
 
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Problem, Side, Sparse, on_same_pattern
-from sparsefr.tolerances.core import NEGLIGIBLE
+from sparsefr.tolerances import core
 
 _ITERATIONS = 60  # of conjugate gradients; the exponents are rounded anyway
 
@@ -46,7 +46,7 @@ def equilibrate(problem: Problem, side: Side | None = None) -> Scaling:
     c = np.zeros(len(problem.c)) if side == "primal" else problem.c
     A = problem.A
     floor = np.minimum(sparse.row_maxima(A)[sparse.entry_rows(A)], sparse.column_maxima(A)[A.indices])
-    A = sparse.only(A, np.abs(A.data) > NEGLIGIBLE * floor)
+    A = sparse.only(A, np.abs(A.data) > core.NEGLIGIBLE * floor)
     right = sp.hstack([A, sp.csr_array(b[:, None])], format="csr")
     data = sp.vstack([right, sp.csr_array(np.append(c, 0.0)[None])], format="csr")
     spread = _spread(problem)
@@ -90,7 +90,8 @@ def _column_exponents(data: Sparse, spread: Sparse) -> Floats:
     def normal(exponents: Floats) -> Floats:
         columns = spread @ exponents
         product = spread.T @ (per_column * columns - pattern.T @ (pattern @ columns / per_row))
-        return product + 1e-9 * diagonal * exponents  # the shift settles exponents that no entry fixes
+        return product + core.EXPONENT_SHIFT * diagonal * exponents
 
     operator = sla.LinearOperator((len(rhs), len(rhs)), matvec=normal, dtype=np.float64)
-    return sla.cg(operator, rhs, rtol=1e-4, atol=1e-3, maxiter=_ITERATIONS, M=sp.diags_array(1 / diagonal))[0]
+    rtol, atol = core.EXPONENT_ACCURACY
+    return sla.cg(operator, rhs, rtol=rtol, atol=atol, maxiter=_ITERATIONS, M=sp.diags_array(1 / diagonal))[0]

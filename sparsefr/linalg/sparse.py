@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -65,3 +67,8 @@ def clean_product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:
 def inverse_powers_of_two(magnitudes: Floats) -> Floats:
     """Powers of two that bring each magnitude into [1, 2); one for a zero."""
     return np.where(magnitudes > 0, np.ldexp(1.0, np.clip(1 - np.frexp(magnitudes)[1], -1000, 1000)), 1.0)
+
+
+def block_diagonal(blocks: Iterable[Floats | Sparse]) -> Sparse:
+    """Of dense or sparse blocks, which may be none."""
+    return sp.csr_array(sp.block_diag([sp.coo_array((0, 0)), *map(sp.coo_array, blocks)]))

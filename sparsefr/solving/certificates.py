@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.linalg import sparse
 from sparsefr.model import DualCertificate, PrimalCertificate, Problem, Side, Solution
 from sparsefr.solvers.outcome import Iterate, Point
 from sparsefr.solving.interior import DualPoints, Gauge, PrimalPoints
@@ -28,6 +29,6 @@ def as_certificate(ray: Solution) -> PrimalCertificate | DualCertificate:
 
 
 def _block_diagonal(blocks: tuple[np.ndarray, ...]) -> sp.csr_array:
-    matrix = sp.csr_array(sp.block_diag(blocks) if blocks else (0, 0))
+    matrix = sparse.block_diagonal(blocks)
     matrix.eliminate_zeros()
     return matrix

@@ -129,7 +129,7 @@ def _excess(
     if tree.separator_sizes.any():
         # With an excess it is the sums that agree on the overlaps, so the factors could not be matched.
         block = cones.block_of[tree.members[tree.starts[:-1]]]
-        lacking += sp.block_diag(
+        lacking += sparse.block_diagonal(
             [
                 factor @ factor.T - clique_block(factors[owner], tree.clique(k) - cones.psd_offsets[owner])
                 for k, (factor, owner) in enumerate(zip(cliques, block, strict=True))

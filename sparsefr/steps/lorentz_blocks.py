@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.errors import InputError, VerificationError
+from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Ints, MatrixEntries, Problem, Solution, Sparse, VectorEntries, assemble
 from sparsefr.resources import memory_shortage
 
@@ -71,7 +72,7 @@ class LorentzBlocks:
             return Solution(y, notes=solution.notes)
         cones, arrows = problem.cones, _arrows(problem.cones, self.width)
         blocks = [solution.factor(k) for k in range(len(cones.psd), len(solution.factors))]
-        X = sp.csr_array(sp.block_diag([sp.coo_array(factor @ factor.T) for factor in blocks]))
+        X = sparse.block_diagonal(factor @ factor.T for factor in blocks)
         vector = arrows.embedding @ (np.where(arrows.i == arrows.j, 1.0, 2.0) * X[arrows.i, arrows.j])
         vector[: cones.lorentz_start] = solution.vector
         return Solution(y, vector, solution.factors[: len(cones.psd)], notes=solution.notes)

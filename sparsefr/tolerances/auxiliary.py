@@ -110,3 +110,13 @@ ERROR_OVER_DOUBTFUL = 30.0
 
 # A certificate is checked to twelve digits, so no larger entry of it is taken for noise.
 MOST_CLEANING = 1e-14
+
+# LSMR solves a step of Gauss-Newton to what would reach rounding, within the bounds of STEP, and a face's
+# response to RESPONSE, since only its size counts. It takes a residual for least only at LEAST_SQUARES:
+# sooner, it would stop on the plateau before a weak direction.
+STEP = (1e-6, 0.1)
+RESPONSE = 1e-2
+LEAST_SQUARES = 1e-5
+
+# Factors of normal equations that leave more than this of a right-hand side cannot be refined.
+USEFUL_SOLVE = 1e-3

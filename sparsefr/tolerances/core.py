@@ -59,3 +59,8 @@ SOLVED = 1e-13
 # A point with a DIMACS infeasibility above this is refused as a solution. Files printed with four
 # digits, as SDPA's are by default, stay below it.
 NOT_A_SOLUTION = 1e-2
+
+# The exponents of a scaling are rounded, so this relative and absolute accuracy is enough for them. The
+# shift settles those that no entry fixes.
+EXPONENT_ACCURACY = (1e-4, 1e-3)
+EXPONENT_SHIFT = 1e-9

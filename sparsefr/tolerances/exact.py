@@ -68,3 +68,6 @@ MOST_CANCELLATION = 1e5
 # cost only a reduction.
 ALTERNATIVE_MARGIN = 1e-2
 ALTERNATIVE_RESIDUAL = 1e-9
+
+# An iterative projection on the equations stops here, a thousand times below LEAST_MARGIN.
+PROJECTION = 1e-10

@@ -28,9 +28,9 @@ def test_columns_stay_near_their_cliques_and_span_the_face(seed, new, chain):
     assert np.linalg.matrix_rank(local[kept]) == local.shape[1] == null.shape[1] - null.shape[0]
     assert np.linalg.cond(local) < 1e3
     restricted, plain = (np.count_nonzero(incidence @ np.abs(M), axis=1) for M in (local, V.toarray()))
-    assert restricted.mean() < 0.85 * plain.mean()
-    # Only on a chain is there a bound: a clique with many children cannot cancel in all of them.
-    assert not chain or restricted.max() <= 2 * (new + 4)
+    assert restricted.mean() <= plain.mean()
+    # Only on a chain is a gain sure: a clique with many children cannot cancel in all of them.
+    assert not chain or (restricted.mean() < 0.85 * plain.mean() and restricted.max() <= 2 * (new + 4))
 
 
 def test_a_basis_that_is_local_already_is_kept():

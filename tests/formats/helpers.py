@@ -190,7 +190,7 @@ def clarabel_value(problem):
     A, b, c = dense(problem)
     cones, blocks = problem.cones, [np.eye(problem.cones.lorentz_start + sum(problem.cones.soc))]
     for size in cones.rsoc:
-        blocks.append(sp.block_diag([np.array([[1, 1], [1, -1]]) / np.sqrt(2), np.eye(size - 2)]))
+        blocks.append(sp.block_diag([sp.coo_array([[1, 1], [1, -1]]) / np.sqrt(2), sp.eye_array(size - 2)]))
     for n in cones.psd:
         i, j = np.tril_indices(n)
         blocks.append(np.where(i == j, 1, np.sqrt(2))[:, None] * np.eye(n * n)[i * n + j])

@@ -138,7 +138,9 @@ def test_an_excess_maps_back():
     X = (X + X.T) * (1 - np.eye(order)) + np.eye(order)
     blocks = [X[np.ix_(tree.clique(k), tree.clique(k))] for k in np.flatnonzero(tree.sizes > 1)]
     factors = tuple(rng.standard_normal((len(block), 2)) for block in blocks)
-    excess = sp.csr_array(sp.block_diag([block - F @ F.T for block, F in zip(blocks, factors, strict=True)]))
+    excess = sp.csr_array(
+        sp.block_diag([sp.coo_array(block - F @ F.T) for block, F in zip(blocks, factors, strict=True)])
+    )
     vector = np.ones(step.apply(problem).cones.vector_size)
 
     solution = step.undo(problem, Solution(None, vector, factors, excess))

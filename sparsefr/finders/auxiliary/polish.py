@@ -128,7 +128,8 @@ class Linearised:
         rhs = np.zeros(self.shape[0])
         rhs[: distances.size] = -distances.ravel()
         operator = sla.LinearOperator(self.shape, matvec=self.apply, rmatvec=self._adjoint, dtype=np.float64)
-        return sla.lsmr(operator, rhs, damping, min(accuracy / 10, 1e-5), accuracy, 0, _MOST_ITERATIONS)[0]
+        in_range = min(accuracy / 10, tolerances.LEAST_SQUARES)
+        return sla.lsmr(operator, rhs, damping, in_range, accuracy, 0, _MOST_ITERATIONS)[0]
 
     def _direct_step(self, rows: DenseRows, distances: Floats, damping: float) -> Floats:
         """By QR. Members share only the angles, so each one's own entries are eliminated separately."""
@@ -168,7 +169,7 @@ class Linearised:
 
     def _response(self, rng: np.random.Generator) -> Floats:
         stairs = self.stairs
-        errors, push, accuracy = self._random_errors(rng), np.zeros(self.shape[1]), 1e-2
+        errors, push, accuracy = self._random_errors(rng), np.zeros(self.shape[1]), tolerances.RESPONSE
         if not self.regular:
             # A flat valley may run mostly through the entries and turn the face only a little on its way.
             probe = tolerances.PROBE if self._direct else tolerances.ITERATIVE_PROBE
@@ -224,7 +225,7 @@ def polished(
         if best.norm <= 3 * tolerances.ROUNDING or idle >= (1 if best.converged else _PATIENCE):
             break
         damping = max(current.norm**_DAMPING_POWER / 10**idle, tolerances.LEAST_DAMPING)
-        accuracy = np.clip(tolerances.ROUNDING / current.norm, 1e-6, 0.1)
+        accuracy = np.clip(tolerances.ROUNDING / current.norm, *tolerances.STEP)
         stairs = current.moved(current.step(current.residual, damping, accuracy))
         if not np.all(stairs.least_eigenvalues > floor):
             return None

@@ -19,6 +19,7 @@ from sparsefr.resources import memory_shortage
 from sparsefr.tolerances import auxiliary as tolerances
 
 _SMALL_FLOPS = 3e8  # an SVD that is cheaper than setting up sparse factors and iterating with them
+_LARGE_SVD = 200
 _DENSE_SHARE = 0.1  # of nonzeros, from which sparse products gain nothing
 _SPARSE_ROUNDINGS = 4.0  # in place of the largest singular value, which the sparse form does not know
 _TINY_ENTRIES = 2e4  # up to which dense rows cost a solver no more than sparse ones
@@ -34,7 +35,7 @@ class DenseRows:
     def __init__(self, space: Space, M: Floats, noise: float, vanishing: float | None = None) -> None:
         self.space, self.M, self.noise = space, M, noise
         used = np.flatnonzero(M.any(axis=0))
-        right, values, left = la.svd(M[:, used].T, full_matrices=False, lapack_driver="gesvd")
+        right, values, left = _svd(M[:, used].T)
         data_error = tolerances.ROUNDING * values.max(initial=1.0) + noise
         rank = np.count_nonzero(values > (vanishing or tolerances.DEPENDENT_OVER_ERROR * data_error))
         self.basis = np.zeros((rank, space.size))
@@ -95,7 +96,7 @@ class SparseRows:
         for _ in range(4 if len(y) else 0):
             rhs = y / np.linalg.norm(y)
             y = self._solve(rhs)
-            if not np.linalg.norm(self._rows @ (self._transposed @ y) - rhs) < 1e-3:
+            if not np.linalg.norm(self._rows @ (self._transposed @ y) - rhs) < tolerances.USEFUL_SOLVE:
                 return np.inf
             square = max(float(np.linalg.norm(y)), 1.0)
         return square**0.5
@@ -150,6 +151,14 @@ def rescaled(rows: Rows, scale: Floats) -> tuple[Rows, Floats]:
     factors = sparse.inverse_powers_of_two(sparse.row_maxima(M))
     noise = rows.noise * scale.max() / scale.min()
     return row_space(rows.space, sparse.scaled(M, rows=factors), noise), factors
+
+
+def _svd(M: Floats) -> tuple[Floats, Floats, Floats]:
+    """Divide and conquer is several times faster on a large matrix, but can fail to converge."""
+    if min(M.shape) > _LARGE_SVD:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.svd(M, full_matrices=False)
+    return la.svd(M, full_matrices=False, lapack_driver="gesvd")
 
 
 def _gram_solver(M: Sparse) -> Solver:

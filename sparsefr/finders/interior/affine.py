@@ -13,7 +13,7 @@ from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Problem, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.tolerances.core import CANCELLATION, NOISE_ALLOWANCE
-from sparsefr.tolerances.exact import EPSILON, RESIDUAL
+from sparsefr.tolerances.exact import EPSILON, PROJECTION, RESIDUAL
 
 _MOST_DIRECT = 600  # rows; the fill of a larger factorisation cannot be foreseen
 _MOST_ITERATIONS = 400
@@ -114,7 +114,7 @@ class _IterativeSpan:
 
     def _solve(self, M: Sparse, rhs: Floats) -> Floats:
         # The error left here is measured, and corrected, when a point is judged.
-        point, reason = sla.lsqr(M, rhs, atol=1e-10, btol=1e-10, iter_lim=self.iterations)[:2]
+        point, reason = sla.lsqr(M, rhs, atol=PROJECTION, btol=PROJECTION, iter_lim=self.iterations)[:2]
         if reason not in (0, 1, 2, 4, 5):  # SciPy's codes for convergence
             raise GaveUp
         return point
