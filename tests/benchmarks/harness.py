@@ -4,9 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import threading
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,17 +28,10 @@ class Run:
 
 
 def run(*command, timeout=300):
-    with tempfile.TemporaryFile("w+") as output:
-        start = time.perf_counter()
-        process = subprocess.Popen([str(part) for part in command], stdout=output, cwd=ROOT)
-        timer = threading.Timer(timeout, process.kill)
-        timer.start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        timer.cancel()
-        process.returncode = os.waitstatus_to_exitcode(status)
-        output.seek(0)
-        return Run(process.returncode, output.read(), seconds, usage.ru_maxrss / 1024)
+    """A child inherits its parent's peak memory, so a small process in between starts and measures it."""
+    launcher = [sys.executable, "-S", Path(__file__).with_name("launcher.py"), timeout, *command]
+    done = subprocess.run(list(map(str, launcher)), stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True)
+    return Run(*json.loads(done.stdout))
 
 
 def command(*arguments, timeout=300):

@@ -47,7 +47,7 @@ def sdplib(folder):
 def planted(folder):
     cases, right = list(product((12, 30, 60), ("chain", "tree"), ("blocks", "cliques"))), 0
     for seed, (cliques, shape, form) in enumerate(cases):
-        instance = families.planted_cliques(cliques, shape=shape, seed=seed)
+        instance = families.planted_cliques(cliques, shape=shape, propagation=seed % 3 == 0, seed=seed)
         sparsefr.write(instance.problem, folder / "planted.mat")
         reduced, recovered = through_csdp(folder / "planted.mat", folder, "--form", form)
         worst = max(errors(recovered, instance.primal.value))
@@ -55,7 +55,7 @@ def planted(folder):
         faces = f"{reduced['face_order']} of {instance.primal.face_order}"
         detail(f"{shape} of {cliques}, {form}: {faces}, {worst:.1e}")
     row(
-        "planted chains and trees of 12 to 60 cliques, both forms, through CSDP",
+        "planted chains and trees of 12 to 60 cliques, a third needing propagation; both forms through CSDP",
         "the planted face and value",
         f"{right} of {len(cases)}",
         right == len(cases),
