@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from sparsefr.faces.residuals import slack
-from sparsefr.model import Floats, Problem, Side, Solution
+from sparsefr.model import Floats, Problem, Side, Solution, other_side
 from sparsefr.reducing.recovery import infeasibility, recovered
 from sparsefr.solvers.outcome import Iterate, Settings
 from sparsefr.solving import running
 from sparsefr.solving.approach import mixture
 from sparsefr.solving.derived import level_set
 from sparsefr.solving.interior import Gauge
-from sparsefr.solving.judging import as_solution, objective_at
+from sparsefr.solving.judging import as_solution, objective, objective_at, value_scale
 from sparsefr.solving.plan import Plan
 from sparsefr.solving.settling import reassembled, settle
 from sparsefr.solving.verdict import Verdict
@@ -39,7 +40,7 @@ def attainment(verdict: Verdict, side: Side, lifted: Solution, plan: Plan) -> At
     if verdict.bench.chain.maps_back(side):
         return Attainment(True)
     _log.info("deciding whether the value is attained")
-    has_point = infeasibility(lifted, side) is not None
+    has_point = _is_feasible(verdict.bench.chain.original, side, lifted)
     if has_point and _stays_bounded(verdict, side, lifted):
         return Attainment(True)
     found = _by_level_set(verdict, side, plan) or _by_central_path(verdict, side, plan, has_point)
@@ -49,6 +50,12 @@ def attainment(verdict: Verdict, side: Side, lifted: Solution, plan: Plan) -> At
 def has_large_block(problem: Problem) -> bool:
     """Whether another lift would take dense algebra that is out of proportion."""
     return max(problem.cones.psd, default=0) > _LARGE_ORDER
+
+
+def _is_feasible(problem: Problem, side: Side, solution: Solution) -> bool:
+    """DIMACS errors are relative to 1 + |b| or 1 + |c|. On small data they pass a point whose lift failed."""
+    error, size = infeasibility(solution, side), np.abs(objective(problem, other_side(side))).max(initial=0)
+    return error is not None and bool(error <= RECOVERED * min(1.0, size))
 
 
 def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
@@ -65,7 +72,7 @@ def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
     if point is None:
         return False
     short = recovered(chain, as_solution(chain.problem, {side: point}))
-    if infeasibility(short, side) is None:
+    if not _is_feasible(chain.original, side, short):
         return False
     return not _grew(*(_diagonal(chain.original, side, each) for each in (short, lifted)))
 
@@ -84,13 +91,25 @@ def _grew(early: Floats, late: Floats) -> bool:
     return bool(np.any(late > tolerances.GROWTH * early + tolerances.UNSEEN * early.max(initial=0)))
 
 
-def _by_level_set(verdict: Verdict, side: Side, plan: Plan) -> Attainment | None:
-    """Facial reduction of the optimal set. That takes the exact value, so it must be a simple fraction."""
+def _exact_value(verdict: Verdict) -> float | None:
+    """The simple fraction that the value is, without the objective's constant. None unless that is clear."""
     problem = verdict.bench.chain.original
     assert verdict.value is not None
-    value = verdict.value - problem.origin.constant
-    fraction = float(Fraction(value).limit_denominator(tolerances.DENOMINATOR))
-    if abs(fraction - value) > tolerances.FRACTION or not plan.affords(problem, verdict.bench.problem):
+    value, lower, upper = (each - problem.origin.constant for each in (verdict.value, *verdict.bounds))
+    fraction, scale = Fraction(value).limit_denominator(tolerances.DENOMINATOR), value_scale(problem, value)
+    miss, rounding = abs(float(fraction) - value), tolerances.RESIDUAL * scale
+    clear = (
+        miss <= tolerances.FRACTION * min(1.0, scale)
+        and max(miss, math.ulp(value)) * fraction.denominator**2 <= tolerances.COINCIDENCE
+        and lower - rounding <= fraction <= upper + rounding
+    )
+    return float(fraction) if clear else None
+
+
+def _by_level_set(verdict: Verdict, side: Side, plan: Plan) -> Attainment | None:
+    """Facial reduction of the optimal set. That takes the exact value, so it must be a simple fraction."""
+    problem, fraction = verdict.bench.chain.original, _exact_value(verdict)
+    if fraction is None or not plan.affords(problem, verdict.bench.problem):
         return None
     optimal = settle(level_set(problem, side, fraction), side, plan)
     if not optimal.certified:
@@ -102,7 +121,10 @@ def _by_level_set(verdict: Verdict, side: Side, plan: Plan) -> Attainment | None
 
 
 def _by_central_path(verdict: Verdict, side: Side, plan: Plan, has_point: bool) -> Attainment | None:
-    """With the other side left as it was, the path stays bounded just when the value is attained."""
+    """With the other side left as it was, the path stays bounded just when the value is attained.
+
+    That proves nothing either way: a solver stops before a part with a small objective has begun to grow.
+    """
     assert verdict.own is not None and verdict.value is not None
     if not plan.affords(verdict.own.problem, verdict.bench.problem):
         return None
@@ -119,16 +141,20 @@ def _by_central_path(verdict: Verdict, side: Side, plan: Plan, has_point: bool) 
     outcome = running.checked(problem, running.run(problem, "sparsefr", settings))
     if outcome.status in ("failed", "time_limit"):
         return None
+    grew = False
     if outcome.status == "optimal" and outcome.iterate is not None:
         point = outcome.iterate.x.values if side == "primal" else outcome.iterate.y
         miss = objective_at(problem, side, point) - verdict.value
         error, late = min(path, key=lambda entry: entry[0])
         early = next(sizes for each, sizes in path if each <= tolerances.PATH_RANGE * error)
-        if abs(miss) <= tolerances.ACCEPTED * max(1.0, abs(verdict.value)) and not _grew(early, late):
+        grew = _grew(early, late)
+        if abs(miss) <= tolerances.ACCEPTED * max(1.0, abs(verdict.value)) and not grew:
             found = recovered(own.chain, as_solution(problem, {side: point}))
             if (infeasibility(found, side) or 0.0) <= RECOVERED:
-                return Attainment(True, found)
-    if has_point:
+                return Attainment(
+                    True, found, "that the value is attained is judged from the central path alone"
+                )
+    if has_point and not grew:
         return None
     return Attainment(False, doubt="that no point attains the value is judged from the central path alone")
 

@@ -11,7 +11,7 @@ from sparsefr.reducing.recovery import infeasibility, recovered, without
 from sparsefr.solving.approach import approach, measured_graded
 from sparsefr.solving.attainment import attainment, has_large_block, only_side
 from sparsefr.solving.involvement import rounds
-from sparsefr.solving.judging import objective
+from sparsefr.solving.judging import objective, value_scale
 from sparsefr.solving.plan import Plan
 from sparsefr.solving.rays import Strength, strength
 from sparsefr.solving.result import Status
@@ -114,5 +114,9 @@ def _gap(verdict: Verdict, side: Side, plan: Plan) -> float | None:
         return None
     if opposite.value is None or verdict.value is None:
         return math.inf
-    gap = abs(opposite.value - verdict.value)
-    return gap if gap > tolerances.GAP * max(1.0, abs(verdict.value)) else 0.0
+    gap, scale = abs(opposite.value - verdict.value), value_scale(chain.original, verdict.value)
+    lowers, uppers = zip(verdict.bounds, opposite.bounds, strict=True)
+    apart = max(lowers) - min(uppers) > tolerances.NARROW * scale
+    if gap > tolerances.GAP * scale:
+        return gap if apart else None
+    return None if apart else 0.0

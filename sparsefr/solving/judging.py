@@ -37,6 +37,12 @@ def objective(problem: Problem, side: Side) -> Floats:
     return problem.c if side == "primal" else problem.b
 
 
+def value_scale(problem: Problem, value: float) -> float:
+    """What a difference of values is small against: max(1, |value|), or less where b and c are small."""
+    size_b, size_c = (float(np.abs(data).max(initial=0)) for data in (problem.b, problem.c))
+    return max(min(1.0, size_b * size_c), abs(value))
+
+
 def objective_at(problem: Problem, side: Side, point: Floats) -> float:
     """The objective of x (in SeDuMi's layout) or of y, with its constant."""
     if side == "primal":

@@ -46,9 +46,11 @@ NEAR_POINT = 1e-7
 DOUBTFUL = 1e-4
 
 # A value is taken for a fraction, when the set of optimal points is examined, if one with at most this
-# denominator lies this close.
+# denominator lies this close. Any number is within 1 / q^2 of some fraction p / q, so the distance times
+# q^2 is about the chance of a coincidence.
 DENOMINATOR = 1000
 FRACTION = 1e-9
+COINCIDENCE = 1e-6
 
-# Two values this far apart are a duality gap.
+# Two values this far apart are a duality gap, if their brackets are apart too.
 GAP = 1e-5

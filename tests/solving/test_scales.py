@@ -1,0 +1,64 @@
+"""Attainment and gaps do not depend on the units of b and c."""
+
+import numpy as np
+import pytest
+
+import sparsefr
+from sparsefr import Cones, Problem
+from tests.support import one_block, unit
+
+
+def beside_a_constant(value, weight=1.0):
+    """min weight X11 + value t with X12 = 1 and t = 1. No point attains `value`."""
+    return Problem(
+        [[1, 0, 0, 0, 0], [0, 0, 0.5, 0.5, 0]], [1, 1], [value, weight, 0, 0, 0], Cones(nonneg=1, psd=[2])
+    )
+
+
+@pytest.mark.parametrize("size", [1e-6, 1e-8])
+def test_small_data_do_not_make_a_value_attained(size):
+    # The slack [[-y1, size], [size, -y2]] needs y2 < 0, and 2 x1 x2 >= size^2 needs x1 > 0.
+    matrix = one_block([unit(2, 0, 0), unit(2, 1, 1)], [0, 1], size * unit(2, 0, 1), "dual")
+    cone = Problem([[0, 0, 1]], [size], [1, 0, 0], Cones(rsoc=[3]))
+    for problem in (matrix, cone):
+        result = sparsefr.solve(problem)
+        assert (result.status, result.certified, result.value) == ("unattained", True, 0)
+
+
+@pytest.mark.parametrize(
+    ("value", "weight"), [(-1e-10, 1e-10), (1 - 5e-10, 1), (1e13 / 3, 1e13), (100 * np.sqrt(2), 1)]
+)
+def test_a_value_near_a_fraction_is_not_taken_for_it(value, weight):
+    result = sparsefr.solve(beside_a_constant(value, weight))
+    assert (result.status, result.certified) == ("unattained", False)
+
+
+@pytest.mark.parametrize("weight", [1e-2, 1e2])
+def test_a_large_regular_part_does_not_make_a_value_attained(weight):
+    """min 1e4 |(1e4, 1e4)| + weight x1 with 2 x1 x2 >= 1."""
+    problem = Problem(
+        np.eye(6)[[1, 2, 5]], [1e4, 1e4, 1], [1e4, 0, 0, weight, 0, 0], Cones(soc=[3], rsoc=[3])
+    )
+    result = sparsefr.solve(problem)
+    assert result.value == pytest.approx(1e8 * np.sqrt(2))
+    assert result.status == "unattained" or not result.certified
+
+
+def test_a_large_irrational_value_that_is_not_attained():
+    """min |(100, 100)| + X11 / 100 with X12 = 1."""
+    A = np.eye(7)[[1, 2, 4]]
+    result = sparsefr.solve(Problem(A, [100, 100, 1], [1, 0, 0, 0.01, 0, 0, 0], Cones(soc=[3], psd=[2])))
+    assert result.status == "unattained"
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("size", [1e-8, 1e-6, 1e8])
+def test_a_gap_scales_with_the_objective(size, side):
+    problem = one_block([unit(3, 0, 0) + unit(3, 1, 2), unit(3, 1, 1)], [1, 0], size * unit(3, 0, 0))
+    assert sparsefr.solve(problem, side=side).diagnosis.gap == pytest.approx(size, rel=1e-6, abs=0)
+
+
+def test_a_gap_beside_a_large_value_is_not_denied():
+    rows = [unit(4, 0, 0) + unit(4, 1, 2), unit(4, 1, 1), unit(4, 3, 3)]
+    gap = sparsefr.solve(one_block(rows, [1, 0, 1], np.diag([1, 0, 0, 1e6]))).diagnosis.gap
+    assert gap is None or gap == pytest.approx(1, rel=1e-3)
