@@ -61,6 +61,15 @@ def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> floa
         return _check(problem, proposal, margins, equilibrate(problem, proposal.side))
 
 
+def is_definite_ray(problem: Problem, ray: PrimalCertificate | DualCertificate) -> bool:
+    """Whether a ray checks and is definite on its support, so that an exact ray lies next to it."""
+    try:
+        _check(problem, ray, Margins(problem.origin.noise), None)
+    except VerificationError:
+        return False
+    return True
+
+
 def _check(
     problem: Problem,
     certificate: PrimalCertificate | DualCertificate,

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from sparsefr.errors import VerificationError
-from sparsefr.faces.check import check
+from sparsefr.faces.check import check, is_definite_ray
 from sparsefr.faces.residuals import pairings
 from sparsefr.model import PrimalCertificate, Problem, Side, Solution, other_side
 from sparsefr.model.solution import psd_factor
@@ -18,6 +18,7 @@ from sparsefr.solving.attainment import only_side
 from sparsefr.solving.certificates import as_certificate
 from sparsefr.solving.derived import rays
 from sparsefr.solving.plan import Plan
+from sparsefr.solving.running import SOLVERS
 from sparsefr.solving.settling import settle
 from sparsefr.steps.restriction import Infeasibility
 
@@ -34,19 +35,30 @@ class Strength:
 
 def strength(proof: Chain, side: Side, plan: Plan) -> Strength:
     """Of the infeasibility of `side`, which the chain may already prove."""
-    problem = proof.original
+    problem, ray, sharp = proof.original, None, _ends_in_true_ray(proof)
     if side == "primal" or np.sum(np.diff(problem.cones.psd_offsets) ** 2.0) <= _MOST_ENTRIES:
         with suppress(VerificationError, MemoryError, np.linalg.LinAlgError):
-            return Strength(False, _mapped_back(proof))
+            ray = _mapped_back(proof)
+    if sharp and ray is not None:
+        return Strength(False, ray)
     if not plan.affords(problem, proof.problem):
-        return Strength(False if proof.infeasible and len(proof.steps) == 1 else None)
+        return Strength(False if sharp and len(proof.steps) == 1 else None, ray)
     holder = other_side(side)
     found = settle(rays(problem, side), holder, plan)
     if not found.certified:
-        return Strength()
+        return Strength(None, ray)
     if found.solution is None:
         return Strength(weak=True)
-    return Strength(False, found.bench.chain.undo(only_side(found.solution, holder)))
+    return Strength(False, ray or found.bench.chain.undo(only_side(found.solution, holder)))
+
+
+def _ends_in_true_ray(proof: Chain) -> bool:
+    """A weakly infeasible side has singular rays up to rounding, with a fair gain, and solvers find them."""
+    last = proof.steps[-1] if proof.steps else None
+    if not isinstance(last, Infeasibility):
+        return False
+    numerical = last.finder in SOLVERS or last.finder.startswith("auxiliary")
+    return not numerical or is_definite_ray(proof.problem, last.proposal)
 
 
 def _mapped_back(proof: Chain) -> Solution:
