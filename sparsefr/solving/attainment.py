@@ -16,7 +16,7 @@ from sparsefr.solvers.outcome import Iterate, Settings
 from sparsefr.solving import running
 from sparsefr.solving.approach import mixture
 from sparsefr.solving.derived import level_set
-from sparsefr.solving.interior import Gauge
+from sparsefr.solving.interior import DualPoints, Gauge
 from sparsefr.solving.judging import as_solution, objective, objective_at, value_scale
 from sparsefr.solving.plan import Plan
 from sparsefr.solving.settling import reassembled, settle
@@ -42,7 +42,10 @@ def attainment(verdict: Verdict, side: Side, lifted: Solution, plan: Plan) -> At
     _log.info("deciding whether the value is attained")
     has_point = _is_feasible(verdict.bench.chain.original, side, lifted)
     if has_point and _stays_bounded(verdict, side, lifted):
-        return Attainment(True)
+        if _has_clear_zeros(verdict):
+            return Attainment(True)
+        doubt = "the optimum is not strictly complementary, so it may grow too slowly to be seen"
+        return _by_level_set(verdict, side, plan) or Attainment(True, doubt=doubt)
     found = _by_level_set(verdict, side, plan) or _by_central_path(verdict, side, plan, has_point)
     return found or Attainment(True, doubt="whether the value is attained was not decided")
 
@@ -75,6 +78,19 @@ def _stays_bounded(verdict: Verdict, side: Side, lifted: Solution) -> bool:
     if not _is_feasible(chain.original, side, short):
         return False
     return not _grew(*(_diagonal(chain.original, side, each) for each in (short, lifted)))
+
+
+def _has_clear_zeros(verdict: Verdict) -> bool:
+    """Otherwise an eigenvalue that tends to zero may still be 0.03, and hold the lifted point down."""
+    if verdict.solver is None or len(verdict.feasible) < 2:
+        return True
+    problem = verdict.bench.problem
+    gauge, conic = Gauge(problem), slice(problem.cones.free, None)
+    x, s = verdict.feasible["primal"], DualPoints(gauge).in_cone(verdict.feasible["dual"])
+    x = x / (np.abs(x[conic]).max(initial=0) or 1.0)
+    s = s / (np.abs(np.append(s[conic], problem.c[conic])).max(initial=0) or 1.0)
+    least = tolerances.COMPLEMENTARY * math.sqrt(abs(x[conic] @ s[conic]))
+    return gauge.is_inside(x + s - least * gauge.identity, np.zeros(len(problem.c)))
 
 
 def _diagonal(problem: Problem, side: Side, solution: Solution) -> Floats:

@@ -38,6 +38,10 @@ PATH_RANGE = 1e4
 GROWTH = 2.0
 UNSEEN = 1e-6
 
+# Without strict complementarity, x + s has eigenvalues near the root of <x,s>. Those of an optimum whose
+# zeros are clear are at least this many times larger.
+COMPLEMENTARY = 10.0
+
 # A point that no certificate backs, such as the one near an unattained value, counts as feasible
 # up to this DIMACS error.
 NEAR_POINT = 1e-7
