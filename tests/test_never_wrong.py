@@ -29,3 +29,30 @@ def test_an_infeasibility_within_regularize_is_not_reported():
     assert sparsefr.reduce(problem, "primal").status == "infeasible"
     assert sparsefr.reduce(problem, "primal", regularize=1e-10).status == "infeasible"
     assert sparsefr.reduce(problem, "primal", regularize=1e-6).status != "infeasible"
+
+
+@pytest.mark.parametrize("weight", [1e2, 1e3, 1e4, 1e5, 1e6])
+@pytest.mark.parametrize("corner", [1e-3, 1e-2, 1.0])
+def test_two_rounds_do_not_pass_for_one_with_a_tilted_face(weight, corner):
+    A = np.zeros((6, 15))
+    A[0, 2:11] = 4, 4, 3, 4, 5, 3, 3, 3, 2
+    A[1, 11] = 1
+    A[2, [0, 11, 12, 13]] = 2, 2, 1, 1
+    A[3, [1, 11, 12, 13, 14]] = 2, 1, 1, 1, 1
+    A[4, 1] = -2
+    A[5, 0], A[5, 2:11] = -2 / weight, weight * np.outer([2, 2, 1], [2, 2, 1]).ravel()
+    vectors = np.array([1, -1, 0]), np.array([1, -1])
+    x = np.r_[
+        0,
+        0,
+        weight * np.outer(vectors[0], vectors[0]).ravel(),
+        corner * np.outer(vectors[1], vectors[1]).ravel(),
+    ]
+    problem = Problem(A, A @ x, None, Cones(free=2, psd=[3, 2]))
+
+    reduction = sparsefr.reduce(problem, "primal")
+
+    assert "infeasible" not in (reduction.status, sparsefr.solve(problem).status)
+    for k, vector in enumerate(vectors):
+        V = reduction.basis(k).toarray()
+        assert np.abs(V @ np.linalg.lstsq(V, vector, rcond=None)[0] - vector).max() < 1e-8

@@ -85,6 +85,8 @@ class Workbench:
         """Appends a proposal's step. Raises VerificationError, and changes nothing, if it does not check."""
         problem = self.problem
         if not isinstance(proposal, Cascade) and proposal.face is None:
+            if proposal.side in self.history.minimal:
+                raise VerificationError("it contradicts the interior point that was found")
             self._note_error(check(problem, proposal, self.search.regularize))
             self.chain = self.chain.then(Infeasibility(proposal, finder))
             return

@@ -35,6 +35,10 @@ MOST_RESIDUAL = 1e-10
 # A point is interior when its least eigenvalue is this many times its distance from the subspace.
 INTERIOR_OVER_ERROR = 10.0
 
+# Where a second round is due, a face that is tilted by the root of the error has an interior point with
+# an eigenvalue of that size, and the pair looks regular. So a point that holds a face must be further in.
+POINT_OVER_ROOT_ERROR = 5.0
+
 # Under `full`, a margin below this is worth the iterations that bring it near the true one.
 AMPLE_MARGIN = 1e-2
 
@@ -56,9 +60,10 @@ EIGENVALUE_OVER_RESIDUAL = 1e6
 # Gauss-Newton is damped by at least this, so that rounding errors do not move it along flat directions.
 LEAST_DAMPING = 1e-9
 
-# The push that is given to a staircase to see whether the equations bring its faces back. LSMR cannot
-# gain as many digits as QR, and gets a smaller one. Directions flatter than the damping keep their share.
-PROBE = 1e-2
+# The push that is given to a staircase to see whether the equations bring its faces back. It is as
+# long as the members, since a solver may end anywhere along a flat direction. LSMR cannot gain as many
+# digits as QR, and gets a smaller one. Directions flatter than the damping keep their share.
+PROBE = 3.0
 ITERATIVE_PROBE = 1e-4
 PROBE_DAMPING = 1e-12
 

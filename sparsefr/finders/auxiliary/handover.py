@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sparsefr.finders.auxiliary.position import Certificate, Position
 from sparsefr.finders.auxiliary.proposals import summed_certificate, summed_face
 from sparsefr.finders.exposure import holds
 from sparsefr.finders.search import Finding, Search
+from sparsefr.linalg.elimination import eliminate
 from sparsefr.model import Problem
 from sparsefr.tolerances import auxiliary as tolerances
 
@@ -38,12 +40,14 @@ def hand_over(position: Position, answers: Sequence[Answer], search: Search) -> 
     chains = [answer.rounds[: answer.trusted] for answer in answers if answer.trusted]
     try:
         proposals = _summed_chain(position, chains, search)
+        if any(answer.doubt and answer.trusted for answer in answers):
+            _require_consistent(position, proposals)
     except _REFUSALS as refusal:
         note, proposals = f"a certificate of the auxiliary problem was set aside: {refusal}", []
         if longest > 1:  # the first round alone may hold, and the next search starts afresh
             first = [chain[:1] for chain in chains if chain[0].error <= tolerances.PINNED]
             with suppress(*_REFUSALS):
-                proposals = _summed_chain(position, first, search)
+                proposals = _require_consistent(position, _summed_chain(position, first, search))
         return Finding(tuple(proposals), undecided=(note,), spectra=spectra), False
     whole = all(answer.trusted == len(answer.rounds) for answer in answers)
     return Finding(tuple(proposals), spectra=spectra), whole
@@ -59,6 +63,19 @@ def _summed_chain(position: Position, chains: list[tuple[Round, ...]], search: S
             position = position.after(last)
         last = _checked(position, [chain[number] for chain in chains if number < len(chain)], error, search)
         proposals += [last] if last else []
+    return proposals
+
+
+def _require_consistent(position: Position, proposals: list[Certificate]) -> list[Certificate]:
+    """No point vouches for this face. If equations on it contradict each other, though the search saw no
+    infeasibility, it has more likely cut a part of the feasible set that was too thin to see."""
+    if not proposals or proposals[-1].face is None:
+        return proposals
+    problem = reduce(Position.after, proposals, position).problem
+    free = problem.cones.free
+    M, rhs = (problem.A, problem.b) if position.side == "primal" else (problem.A.T[:free], problem.c[:free])
+    if len(eliminate(M, rhs, noise=problem.origin.noise, rank_only=True).contradictory):
+        raise VerificationError("the equations on its face contradict each other")
     return proposals
 
 

@@ -161,6 +161,9 @@ class _Rounds:
             if system.regular:
                 self.verdict.loose = float(error)
             return False
+        root = (system.norm + self.rows.error) ** 0.5
+        if system.tilts[-1] and least <= tolerances.POINT_OVER_ROOT_ERROR * root:
+            return False
         mean = point[stairs.space.diagonal[stairs.level == stairs.rounds]].mean()
         self.verdict.margin = float(least * np.linalg.norm(point) / mean)
         if self.side == "dual":
