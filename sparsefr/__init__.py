@@ -2,6 +2,7 @@
 
 import logging
 
+from sparsefr import blas as _blas  # noqa: F401  (first, before anything loads NumPy)
 from sparsefr import families
 from sparsefr.errors import InputError, SparseFRError, VerificationError
 from sparsefr.formats import read, read_solution, write, write_solution

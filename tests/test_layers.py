@@ -6,6 +6,7 @@ from tests.support import ROOT
 
 ORDER = [
     *(
+        "blas",
         "errors",
         "resources",
         "limits",
