@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import multiprocessing
 import os
+import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -56,6 +57,11 @@ def search_options(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
         }
 
 
+def _start_worker() -> None:
+    """Ctrl-C ends a worker without a traceback; the main process deals with it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def _processes(jobs: int) -> Iterator[Executor | None]:
     if jobs == 1:
@@ -65,8 +71,10 @@ def _processes(jobs: int) -> Iterator[Executor | None]:
     for variable in _THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
     # Forking a process that has run threads can deadlock.
-    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
     try:
+        for _ in range(jobs):  # starts the workers, which load the package while the cheap finders run
+            pool.submit(os.getpid)
         yield pool
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -7,6 +7,8 @@ import sparsefr
 from sparsefr import families
 from tests.benchmarks.harness import command, row
 
+PAIRS = 5  # of runs with one job and with two, as their ratio varies by several percent
+
 
 def reduced(instance, side, path, *options):
     """The seconds and the peak megabytes of `reduce`, and whether it found the known face."""
@@ -31,14 +33,17 @@ def main():
         runs = [reduced(families.worst_case(order), "dual", path) for order in (10_000, 100_000)]
         tenfold("worst case, order 10,000 to 100,000", *runs)
         short, long = families.planted_cliques(200), families.planted_cliques(2000)
-        alone = reduced(long, "primal", path)
-        tenfold("planted chain, 200 to 2,000 cliques", reduced(short, "primal", path), alone)
-        both = reduced(long, "primal", path, "--jobs", 2)
+        first = reduced(short, "primal", path)
+        pairs = [[reduced(long, "primal", path, "--jobs", jobs) for jobs in (1, 2)] for _ in range(PAIRS)]
+        pairs.sort(key=lambda pair: pair[0][0] / pair[1][0])
+        ratios, (alone, both) = [one[0] / two[0] for one, two in pairs], pairs[PAIRS // 2]
+        tenfold("planted chain, 200 to 2,000 cliques", first, alone)
         row(
             "2,000 planted cliques, `--jobs 2`",
             "1.5 times faster than one job, the same face",
-            f"{alone[0]:.1f} s to {both[0]:.1f} s ({alone[0] / both[0]:.2f} times)",
-            alone[0] >= 1.5 * both[0] and alone[2] and both[2],
+            f"{alone[0]:.1f} s to {both[0]:.1f} s: {ratios[PAIRS // 2]:.2f} times "
+            f"(median of {PAIRS}, from {ratios[0]:.2f} to {ratios[-1]:.2f})",
+            ratios[PAIRS // 2] >= 1.5 and all(run[2] for pair in pairs for run in pair),
         )
 
 

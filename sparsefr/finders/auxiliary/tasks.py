@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ from sparsefr.model import Side
 _LOG = logging.getLogger(__name__)
 
 _CHUNK = 8  # pieces to a task: enough work to pay for the trip, and little to redo
+_LARGE = 1000  # coordinates of a piece that is work enough by itself
 _GRACE = 1.0  # seconds past the deadline for a worker to hand in what it has
 _LONGEST_WAIT = 3600.0  # seconds, for one task on an executor that may have lost all its workers
 
@@ -22,9 +23,9 @@ _LONGEST_WAIT = 3600.0  # seconds, for one task on an executor that may have los
 def examine_all(pieces: Sequence[Piece], side: Side, noise: float, search: Search) -> list[Answer]:
     """The answers in order. Whatever a worker fails to deliver is done in this process."""
     local = replace(search, executor=None)
-    if search.executor is None or len(pieces) <= _CHUNK:
+    chunks = list(_chunks(pieces))
+    if search.executor is None or len(chunks) < 2:
         return _examine_chunk(pieces, side, noise, local)
-    chunks = [pieces[start : start + _CHUNK] for start in range(0, len(pieces), _CHUNK)]
     futures: list[Future[list[Answer]]] = []
     answers = []
     try:
@@ -40,6 +41,14 @@ def examine_all(pieces: Sequence[Piece], side: Side, noise: float, search: Searc
         for future in futures:
             future.cancel()
     return answers
+
+
+def _chunks(pieces: Sequence[Piece]) -> Iterator[Sequence[Piece]]:
+    start = 0
+    for end, piece in enumerate(pieces, 1):
+        if end - start == _CHUNK or piece.M.shape[1] >= _LARGE or end == len(pieces):
+            yield pieces[start:end]
+            start = end
 
 
 def _result(future: Future[list[Answer]], search: Search) -> list[Answer] | None:
