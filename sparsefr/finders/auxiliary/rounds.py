@@ -108,28 +108,42 @@ class _Rounds:
         return False
 
     def _extend(self, certificate: Floats, point: Floats) -> bool:
-        """Adds the certificate and the point to the chain, at the first ranks that survive polishing."""
-        verdict = self.verdict
+        """Adds the certificate and the point to the chain, at the first rank that survives polishing.
+
+        A point of lower rank than the face can stall the polishing and leave the face loose, so that the
+        next round sees false eigenvalues. Of that certificate's guesses, the one that tilts least is kept.
+        """
+        verdict, rank = self.verdict, None
         for guess, spectrum in guesses(self.rows.space, verdict.stairs, certificate, point):
+            if rank not in (None, spectrum.rank):
+                break
             system = self._pinned(guess)
-            if system is None:
+            if system is None or not self._holds(system):
                 continue
             stairs, tilts = system.stairs, system.tilts
-            before = np.maximum.accumulate(np.append(0.0, tilts))[: stairs.rounds]
-            least = tolerances.LEAST_EIGENVALUE
-            if system.regular:
-                least = min(least, tolerances.EIGENVALUE_OVER_RESIDUAL * max(system.norm, self.rows.error))
-            needed = np.maximum(tolerances.EIGENVALUE_OVER_TILT * before, least)
-            if np.any(stairs.least_eigenvalues[: stairs.rounds] < needed):
-                continue
-            if stairs.complementary and not stairs.infeasible and not self._accept_point(system):
+            if rank is None:
+                rank = spectrum.rank
+                verdict.spectra += [spectrum] if rank else []
+            elif not verdict.margin and tilts[-1] >= verdict.tilts[-1]:
                 continue
             pinned = np.flatnonzero(tilts <= self._most_tilt)
             verdict.trusted = stairs.rounds if stairs.infeasible else int(pinned.max(initial=-1)) + 1
             verdict.stairs, verdict.tilts = stairs, tilts
-            verdict.spectra += [spectrum] if spectrum.rank else []
-            return True
-        return False
+            if verdict.trusted == stairs.rounds:
+                break
+        return rank is not None
+
+    def _holds(self, system: Linearised) -> bool:
+        """Whether no certificate could be an effect of earlier tilts, and a complementary point is inside."""
+        stairs = system.stairs
+        before = np.maximum.accumulate(np.append(0.0, system.tilts))[: stairs.rounds]
+        least = tolerances.LEAST_EIGENVALUE
+        if system.regular:
+            least = min(least, tolerances.EIGENVALUE_OVER_RESIDUAL * max(system.norm, self.rows.error))
+        needed = np.maximum(tolerances.EIGENVALUE_OVER_TILT * before, least)
+        if np.any(stairs.least_eigenvalues[: stairs.rounds] < needed):
+            return False
+        return not stairs.complementary or stairs.infeasible or self._accept_point(system)
 
     @property
     def _most_tilt(self) -> float:

@@ -30,8 +30,9 @@ def test_rotated_examples_reach_their_minimal_face(name, side):
     assert_minimal(families.rotate(EXAMPLES[name], seed=1), side)
 
 
-def test_the_rotated_worst_case_is_pinned_to_full_accuracy():
-    assert_minimal(families.rotate(families.worst_case(6), seed=1), "dual")
+@pytest.mark.parametrize("seed", [0, 1, 3, 20, 26, 27])
+def test_the_rotated_worst_case_is_pinned_to_full_accuracy(seed):
+    assert_minimal(families.rotate(families.worst_case(6), seed=seed), "dual")
 
 
 @pytest.mark.parametrize("side", SIDES)
