@@ -96,6 +96,21 @@ def test_storages(cones, rows_each, storage, dense_columns):
     assert schur.has_update == (dense_columns > 0 and storage is not DenseStorage)
 
 
+def test_rows_on_slack_variables_alone_stay_out_of_the_fronts():
+    cones, rng, count = Cones(psd=[9, 10, 11] * 8), np.random.default_rng(0), 120
+    blocks = chain(cones, 30).toarray()
+    # Each added row has a slack variable, which it shares with up to three of the blocks' rows.
+    shared = np.zeros((len(blocks), count))
+    for slack in range(count):
+        shared[5 * slack : 5 * slack + slack % 4, slack] = rng.normal(size=slack % 4)
+    A = np.block([[shared, blocks], [np.eye(count), np.zeros((count, blocks.shape[1]))]])
+    problem = Problem(A, np.ones(len(A)), None, Cones(nonneg=count, psd=cones.psd))
+    schur = assert_inverts(problem, FrontStorage)
+    assert schur._storage._tree.leaves >= count
+    with pytest.raises(np.linalg.LinAlgError):
+        schur.cholesky(np.append(np.ones(len(A) - 1), -1e6))
+
+
 def test_big_lorentz_cone_stays_out_of_the_matrix():
     cones = Cones(nonneg=200, soc=[600])
     assert assert_inverts(planted(cones, 0, A=chain(cones, 200))[0], SparseStorage).has_update

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +14,20 @@ from sparsefr.model.types import Ints, Sparse
 from sparsefr.solvers.embedding.schur.pieces import ranks
 
 _ORDERED_ENTRIES = 1e6  # of the pattern that goes to the ordering
+_LEAF_HEIGHT = 8  # the most rows that a leaf passes on; each height costs a few calls
 
 
 class FrontTree(NamedTuple):
     """Rows are numbered by `position`. Front k eliminates starts[k] to starts[k + 1] - 1, and passes
-    the rows `passed[k]`, in order, on to a later front: the one that eliminates the first of them."""
+    the rows `passed[k]`, in order, on to a later front: the one that eliminates the first of them.
+
+    The first fronts are the `leaves`, by rising height: each eliminates one row, and waits for no other.
+    """
 
     position: Ints
     starts: Ints
     passed: list[Ints]
+    leaves: int
 
 
 @dataclass
@@ -30,6 +36,7 @@ class _Front:
     passed: set[int]
     width: int  # rows that it eliminates
     height: int  # rows that it passes on
+    is_leaf: bool
     merged: bool = field(default=False, init=False)
 
 
@@ -49,18 +56,20 @@ def front_tree(cliques: Sparse, bundle: Ints) -> FrontTree:
     bundle = _in_elimination_order(cliques, bundle)
     sizes = np.bincount(bundle)
     fronts = [front for front in _fronts(cliques, bundle, sizes.tolist()) if not front.merged]
+    fronts.sort(key=lambda front: front.height if front.is_leaf else np.inf)
     sequence = np.concatenate([front.pivots for front in fronts])
     position = np.empty(len(bundle), np.int64)
     position[np.argsort(np.argsort(sequence)[bundle], kind="stable")] = np.arange(len(bundle))
     first = np.empty_like(sizes)
     first[sequence] = np.cumsum(sizes[sequence]) - sizes[sequence]
-    passed = []
-    for front in fronts:
-        above = np.fromiter(front.passed, np.int64)
-        above = np.repeat(first[above], sizes[above])
-        above.sort()
-        passed.append(above + ranks(above))
-    return FrontTree(position, np.cumsum([0, *(front.width for front in fronts)]), passed)
+    above = np.fromiter(chain.from_iterable(front.passed for front in fronts), np.int64)
+    heights = [front.height for front in fronts]
+    keys = np.sort(
+        np.repeat(np.arange(len(fronts)), heights) * len(bundle) + first[above].repeat(sizes[above])
+    )
+    passed = np.split(keys % len(bundle) + ranks(keys), np.cumsum(heights[:-1], dtype=np.int64))
+    starts = np.cumsum([0, *(front.width for front in fronts)])
+    return FrontTree(position, starts, passed, sum(front.is_leaf for front in fronts))
 
 
 def _in_elimination_order(cliques: Sparse, bundle: Ints) -> Ints:
@@ -84,10 +93,12 @@ def _fronts(cliques: Sparse, bundle: Ints, sizes: list[int]) -> list[_Front]:
     for pivot, passed in enumerate(reached):
         passed.update(*(child.passed for child in children[pivot]))
         passed.discard(pivot)
-        front = _Front([pivot], passed, sizes[pivot], sum(map(sizes.__getitem__, passed)))
+        height = sum(map(sizes.__getitem__, passed))
+        is_leaf = sizes[pivot] == 1 and height <= _LEAF_HEIGHT and not children[pivot]
+        front = _Front([pivot], passed, sizes[pivot], height, is_leaf)
         for child in sorted(children[pivot], key=lambda child: -child.height):
             apart = _seconds(front.width, front.height) + _seconds(child.width, child.height)
-            if _seconds(front.width + child.width, front.height) <= apart:
+            if not child.is_leaf and _seconds(front.width + child.width, front.height) <= apart:
                 front.pivots += child.pivots
                 front.width += child.width
                 child.merged, child.passed = True, set()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -19,7 +20,8 @@ from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.schur.front_tree import FrontTree
 from sparsefr.solvers.embedding.schur.storage import add_up
 
-_Factor = list[tuple[slice, Ints, Floats, Floats]]
+_Factor = list[tuple[slice, Ints, Floats, Floats]]  # pivots, passed rows, diagonal part, part below
+_INDEFINITE = "the Schur complement is not positive definite"
 
 
 class FrontStorage:
@@ -45,7 +47,10 @@ class FrontStorage:
         self._pivots = self._places(self._front_of[tree.position], tree.position, tree.position)
         position = np.append(tree.position, self._rows)  # for the padding
         self._term_places = [self._pairs(position[group]) for group in members]
-        self._update_places = [self._pairs(rows[None]) if len(rows) else rows for rows in tree.passed]
+        firsts = np.unique(self._heights[: tree.leaves], return_index=True)[1].tolist()
+        self._leaves = [(a, b, np.array(tree.passed[a:b])) for a, b in pairwise([*firsts, tree.leaves])]
+        self._leaf_places = [self._pairs(passed) for _, _, passed in self._leaves]
+        self._update_places = [self._pairs(rows[None]) for rows in tree.passed[tree.leaves :]]
 
     def _places(self, front: Ints, row: Ints, column: Ints) -> Ints:
         """Where the entries (row, column) of these fronts are, if row >= column. The arguments broadcast."""
@@ -62,7 +67,7 @@ class FrontStorage:
 
     def _pairs(self, members: Ints) -> Ints:
         """The places of dense terms, each in the front of its first row."""
-        front = self._front_of[members.min(axis=1)][:, None, None]
+        front = self._front_of[members.min(axis=1, initial=self._rows - 1)][:, None, None]
         row, column = members[:, None, :], members[:, :, None]
         wanted = (row >= column) & (row < self._rows)
         return np.where(wanted, self._places(front, row, column), self._size).ravel()
@@ -81,29 +86,54 @@ class FrontStorage:
         values = self._factor_values
         values[:] = self._values
         values[self._pivots] += shift
+        return partial(_solve, self._leaves_factor(values), self._fronts_factor(values), self._tree.position)
+
+    def _leaves_factor(self, values: Floats) -> _Factor:
+        """All leaves of one height at once, as L D L' with a unit diagonal in L.
+
+        Rows on slack variables alone are such leaves. There can be thousands, too many for a call each, and
+        in their parents' fronts they would multiply the arithmetic.
+        """
+        factor: _Factor = []
+        for (first, stop, passed), places in zip(self._leaves, self._leaf_places, strict=True):
+            fronts = values[self._offsets[first] : self._offsets[stop]].reshape(stop - first, -1)
+            pivots, below, update = np.split(fronts, [1, 1 + passed.shape[1]], axis=1)
+            if not np.all(pivots > 0):
+                raise np.linalg.LinAlgError(_INDEFINITE)
+            ratios = below / pivots
+            np.add.at(values, places, update.ravel() - (below[:, :, None] * ratios[:, None, :]).ravel())
+            factor.append((slice(first, stop), passed, pivots[:, 0], ratios))
+        return factor
+
+    def _fronts_factor(self, values: Floats) -> _Factor:
         factor: _Factor = []
         starts, offsets = self._tree.starts.tolist(), self._offsets.tolist()
-        for k, passed in enumerate(self._tree.passed):
+        for k, places in enumerate(self._update_places, self._tree.leaves):
+            passed = self._tree.passed[k]
             width, height, front = starts[k + 1] - starts[k], len(passed), values[offsets[k] : offsets[k + 1]]
             L, failure = lapack.dpotrf(front[: width**2].reshape(width, width).T, 1, 0, overwrite_a=1)
             if failure:
-                raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+                raise np.linalg.LinAlgError(_INDEFINITE)
             rest = front[width**2 :].reshape(width + height, height).T
             below = rest[:, :width]
             if height:
                 below = blas.dtrsm(1.0, L, below, side=1, lower=1, trans_a=1, overwrite_b=1)
                 update = blas.dsyrk(-1.0, below, 1.0, rest[:, width:], lower=1, overwrite_c=1)
-                np.add.at(values, self._update_places[k], update.flatten("F"))
+                np.add.at(values, places, update.flatten("F"))
             factor.append((slice(starts[k], starts[k + 1]), passed, L, below))
-        return partial(_solve, factor, self._tree.position)
+        return factor
 
 
-def _solve(factor: _Factor, position: Ints, rhs: Floats) -> Floats:
+def _solve(leaves: _Factor, factor: _Factor, position: Ints, rhs: Floats) -> Floats:
     x = np.empty(len(rhs))
     x[position] = rhs
+    for pivots, passed, _, ratios in leaves:
+        x -= np.bincount(passed.ravel(), (ratios * x[pivots, None]).ravel(), len(x))
     for pivots, passed, L, below in factor:
         x[pivots] = solved = blas.dtrsv(L, x[pivots], lower=1)
         x[passed] -= below @ solved
     for pivots, passed, L, below in reversed(factor):
         x[pivots] = blas.dtrsv(L, x[pivots] - x[passed] @ below, lower=1, trans=1)
+    for pivots, passed, diagonal, ratios in leaves:
+        x[pivots] = x[pivots] / diagonal - np.sum(ratios * x[passed], axis=1)
     return x[position]
