@@ -88,10 +88,11 @@ class Iterate:
 class Settings:
     tolerance: float = tolerances.DEFAULT_ACCURACY  # on each of the `Errors`
     deadline: Deadline = field(default_factory=Deadline)
-    # The embedding alone heeds these three.
+    # The embedding alone heeds these four.
     history: int = 0  # how many iterates before the last to keep
     callback: Callable[[Iterate], bool] | None = None  # sees every iterate; True stops the solver
     patient: bool = True  # whether the last digits are worth iterations that cost many times more
+    dual_size: float = 1.0  # of the first s, relative to c
 
 
 @dataclass(frozen=True, eq=False)

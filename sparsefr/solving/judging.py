@@ -75,6 +75,8 @@ def optimize(bench: Workbench, side: Side, solver: str, patient: bool) -> Verdic
     _log.info("solving with %s: %d rows", solver, problem.rows)
     history = min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1])))
     settings = Settings(running.accuracy(problem, solver), deadline, history, patient=patient)
+    if not patient and bench.history.minimal == ("dual",):
+        settings = replace(settings, dual_size=running.dual_size_if_thin(problem))
     outcome = running.checked(problem, running.run(problem, solver, settings))
     if outcome.status == "optimal":
         return _bracketed(bench, side, outcome, solver, exact=False)

@@ -23,6 +23,7 @@ SOLVERS = ("auto", "sparsefr", "clarabel", "scs", "csdp")
 _QUICK_SECONDS = 3.0
 _INSTANT_SECONDS = 0.5  # below which our solver goes first, for the digits of its points
 _SECOND_CHOICE = 10.0  # a second solver may cost this many times the first, or than a quick run
+_THIN_DUAL_SIZE, _SHORT_SECONDS = 1e3, 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -53,6 +54,15 @@ def ranked(problem: Problem, solver: str) -> list[str]:
 def accuracy(problem: Problem, solver: str) -> float:
     quick = solver in ("sparsefr", "clarabel") and estimate(problem, solver).seconds <= _QUICK_SECONDS
     return tolerances.QUICK_ACCURACY if quick else tolerances.ACCURACY
+
+
+def dual_size_if_thin(problem: Problem) -> float:
+    """Where to start if the dual side has an interior point, and the primal side has no obvious one.
+
+    The thinner the primal side, the larger the dual optimum. A start that is too large costs two or three
+    iterations, and one that is too small can cost twenty. A short run has little to gain.
+    """
+    return _THIN_DUAL_SIZE if estimate(problem, "sparsefr").seconds > _SHORT_SECONDS else 1.0
 
 
 def run(problem: Problem, solver: str, settings: Settings) -> Outcome:

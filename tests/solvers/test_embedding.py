@@ -132,6 +132,15 @@ def test_tiny_data_are_solved_in_their_own_units():
     assert iterate.x.values / iterate.tau * 1e30 == pytest.approx([1, 0], abs=1e-7)
 
 
+@pytest.mark.parametrize("unit_of_c", [1.0, 1e-12])
+def test_a_large_dual_start_costs_no_accuracy(unit_of_c):
+    problem, value = planted(ALL_CONES, 20)
+    A, b, c = dense(problem)
+    outcome = solve(Problem(A, b, unit_of_c * c, ALL_CONES), Settings(1e-9, dual_size=1e3))
+    assert outcome.status == "optimal"
+    assert b @ outcome.iterate.y / outcome.iterate.tau / unit_of_c == pytest.approx(value, rel=1e-7)
+
+
 def test_data_that_overflow_give_a_status():
     assert solve(Problem([[1e-200, 1e-200]], [1e200], [1, 1], Cones(nonneg=2)), Settings()).status == "failed"
 

@@ -40,10 +40,11 @@ class Data:
     """A, b, c over: free, nonnegative (with the blocks of order 1), Lorentz (none rotated), then the batches.
 
     A PSD block is all its n*n entries. The problem's own point is
-    (x_unit * balance * x, y_unit * y, s_unit * s / balance).
+    (x_unit * balance * x, y_unit * y, s_unit * s / balance). The largest entries are 1 in b,
+    and 1 / dual_size in c.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, dual_size: float = 1.0) -> None:
         self.cones = cones = problem.cones
         self.rows = problem.rows
         self._lay_out()
@@ -55,7 +56,7 @@ class Data:
         self.row_norms = _row_norms(self.sparse, row_of)
         self.sparse.data /= self.row_norms[row_of]
         b = problem.b / self.row_norms
-        self.x_unit, self.s_unit = _largest(b), _largest(c)
+        self.x_unit, self.s_unit = _largest(b), dual_size * _largest(c)
         self.y_unit = self.s_unit / self.row_norms
         self.b, self.c = b / self.x_unit, c / self.s_unit
         self.is_dense = self.rows * self.length <= max(_ALWAYS_DENSE, 4 * self.sparse.nnz)

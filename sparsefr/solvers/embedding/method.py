@@ -30,7 +30,7 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
         return refused
     try:
         with np.errstate(all="raise", under="ignore"):
-            data = Data(problem)
+            data = Data(problem, settings.dual_size)
             progress = Progress(problem, data, settings)
         return _follow_path(data, progress, NormalEquations(data, settings.patient))
     except ArithmeticError:

@@ -109,8 +109,9 @@ class Progress:
         )
 
     def _scaled_errors(self, state: State) -> Errors:
+        one = 1 / self._settings.dual_size
         return Errors(
-            state.primal_norm / state.tau / 2, state.dual_norm / state.tau / 2, self._gap(state, 1.0)
+            state.primal_norm / state.tau / 2, state.dual_norm / state.tau / 2 / one, self._gap(state, one)
         )
 
     def _errors(self, state: State) -> Errors:
