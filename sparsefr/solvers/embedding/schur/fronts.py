@@ -46,7 +46,9 @@ class FrontStorage:
         self._diagonals = self._places(front, self._listed, self._listed)
         self._pivots = self._places(self._front_of[tree.position], tree.position, tree.position)
         position = np.append(tree.position, self._rows)  # for the padding
-        self._term_places = [self._pairs(position[group]) for group in members]
+        places = [self._pairs(position[group]) for group in members]
+        self._wanted = [np.flatnonzero(where < self._size) for where in places]
+        self._term_places = [where[wanted] for where, wanted in zip(places, self._wanted, strict=True)]
         firsts = np.unique(self._heights[: tree.leaves], return_index=True)[1].tolist()
         self._leaves = [(a, b, np.array(tree.passed[a:b])) for a, b in pairwise([*firsts, tree.leaves])]
         self._leaf_places = [self._pairs(passed) for _, _, passed in self._leaves]
@@ -74,7 +76,7 @@ class FrontStorage:
 
     def fill(self, terms: Iterable[Floats], sparse: Sparse | None) -> Floats:
         position = self._tree.position
-        add_up(self._values, self._term_places, terms)
+        add_up(self._values, self._term_places, map(np.take, terms, self._wanted))
         if sparse is not None:
             row, column = position[entry_rows(sparse)], position[sparse.indices]
             lower = np.flatnonzero(row >= column)

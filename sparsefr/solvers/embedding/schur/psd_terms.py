@@ -57,15 +57,15 @@ class _Light:
         self._own, self._light = own, light
 
     def columns(self, W: Floats) -> Floats:
-        """Half the Schur entries between all light pieces and these."""
+        """Half the Schur entries between the light pieces up to these, and these."""
         own, light = self._own, self._light
-        first, second = W.take(own.i, axis=1), W.take(own.j, axis=1)
-        kernel = first.take(light.i, axis=2)
-        kernel *= second.take(light.j, axis=2)
-        crossed = first.take(light.j, axis=2)
-        crossed *= second.take(light.i, axis=2)
+        first, second = W.take(own.i, axis=2), W.take(own.j, axis=2)
+        kernel = first.take(light.i, axis=1)
+        kernel *= second.take(light.j, axis=1)
+        crossed = first.take(light.j, axis=1)
+        crossed *= second.take(light.i, axis=1)
         kernel += crossed
-        return light.matrix @ (own.matrix @ kernel).swapaxes(1, 2)
+        return (own.matrix @ (light.matrix @ kernel).swapaxes(1, 2)).swapaxes(1, 2)
 
 
 class _Heavy:
@@ -133,11 +133,11 @@ class Group:
 
     def _light_chunks(self, halves: _BySlot) -> Iterator[tuple[slice, _Light]]:
         blocks, count = len(self.blocks), self._light_count
-        light = _Pairing(halves.within(0, count), blocks, count, self._order)
-        step = max(_CHUNK * count // (blocks * len(light.upper) ** 2), _LEAST_WIDTH)
+        places = len(_Pairing(halves.within(0, count), blocks, count, self._order).upper)
+        step = max(_CHUNK * count // (2 * blocks * places**2), _LEAST_WIDTH)
         for first, stop in _spans(0, count, step):
             own = _Pairing(halves.within(first, stop), blocks, stop - first, self._order)
-            yield slice(first, stop), _Light(own, light)
+            yield slice(first, stop), _Light(own, _Pairing(halves.within(0, stop), blocks, stop, self._order))
 
     def _heavy_chunks(
         self, left: _BySlot, right: _BySlot, demands: Ints, every: _Pairing
@@ -152,13 +152,13 @@ class Group:
 
     def terms(self, W: Floats) -> Floats:
         """For each block of the group, the Schur entries between its `rows`. W is the whole batch's."""
-        (blocks, width), count = self.rows.shape, self._light_count
+        blocks, width = self.rows.shape
         W = W[self.blocks] * np.sqrt(2)
         terms = np.empty((blocks, width, width))
         for span, chunk in self._chunks:
             columns = chunk.columns(W)
-            terms[:, : columns.shape[1], span] = columns
-        terms[:, count:, :count] = terms[:, :count, count:].swapaxes(1, 2)
+            terms[:, span, : columns.shape[1]] = columns.swapaxes(1, 2)
+            terms[:, : span.start, span] = columns[:, : span.start]
         return terms
 
 
