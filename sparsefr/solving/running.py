@@ -23,7 +23,7 @@ SOLVERS = ("auto", "sparsefr", "clarabel", "scs", "csdp")
 _QUICK_SECONDS = 3.0
 _INSTANT_SECONDS = 0.5  # below which our solver goes first, for the digits of its points
 _SECOND_CHOICE = 10.0  # a second solver may cost this many times the first, or than a quick run
-_THIN_DUAL_SIZE, _SHORT_SECONDS = 1e3, 1.0
+_THIN_DUAL_SIZE, _SHORT_SECONDS = 1e6, 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -59,8 +59,9 @@ def accuracy(problem: Problem, solver: str) -> float:
 def dual_size_if_thin(problem: Problem) -> float:
     """Where to start if the dual side has an interior point, and the primal side has no obvious one.
 
-    The thinner the primal side, the larger the dual optimum. A start that is too large costs two or three
-    iterations, and one that is too small can cost twenty. A short run has little to gain.
+    The thinner the primal side, the larger the dual optimum. From a start above it, the path passes through
+    primal interior points, which saves a search for one. A start that is too large costs about an iteration
+    for each factor of ten, and one that is too small up to six. A short run has little to gain.
     """
     return _THIN_DUAL_SIZE if estimate(problem, "sparsefr").seconds > _SHORT_SECONDS else 1.0
 

@@ -136,7 +136,7 @@ def test_tiny_data_are_solved_in_their_own_units():
 def test_a_large_dual_start_costs_no_accuracy(unit_of_c):
     problem, value = planted(ALL_CONES, 20)
     A, b, c = dense(problem)
-    outcome = solve(Problem(A, b, unit_of_c * c, ALL_CONES), Settings(1e-9, dual_size=1e3))
+    outcome = solve(Problem(A, b, unit_of_c * c, ALL_CONES), Settings(1e-9, dual_size=1e6))
     assert outcome.status == "optimal"
     assert b @ outcome.iterate.y / outcome.iterate.tau / unit_of_c == pytest.approx(value, rel=1e-7)
 
