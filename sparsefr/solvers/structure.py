@@ -25,9 +25,12 @@ def dense_column_length(rows: int, lengths: Ints) -> float:
 
 def prefers_dense(rows: int, cliques: Floats) -> bool:
     """Whether a matrix made of full submatrices of these orders is best held dense."""
-    if rows <= _FEW_ROWS or cliques.max(initial=0) >= 0.6 * rows:
+    largest = cliques.max(initial=0)
+    if rows <= _FEW_ROWS or largest >= 0.6 * rows:
         return True
-    return float(np.sum(np.square(cliques, dtype=float))) >= 0.4 * rows**2 and rows <= 8000
+    # Many small submatrices fill in; a few large ones factorise apart, once that repays the set-up.
+    share = 0.8 if rows > 1200 and largest >= 0.3 * rows else 0.4
+    return float(np.sum(np.square(cliques, dtype=float))) >= share * rows**2 and rows <= 8000
 
 
 class Structure(NamedTuple):

@@ -90,7 +90,7 @@ def dense_cholesky(M: Floats, shift: Floats) -> Solver:
     unshifted = diagonal.copy()
     diagonal += shift
     try:
-        return triangular_solver(np.linalg.cholesky(M).T)
+        return triangular_solver(np.linalg.cholesky(M.T).T)  # LAPACK's layout is the quicker to copy
     finally:
         diagonal[:] = unshifted
 
