@@ -115,12 +115,13 @@ def speed():
         blocks = Path(folder) / "4000 blocks of order 4.dat-s"
         sparsefr.write(small_blocks(), blocks)
         for path in (INSTANCES / "sdplib" / "mcp500-1.dat-s", INSTANCES / "sdplib" / "maxG11.dat-s", blocks):
-            run, alone = (
-                command("solve", path, "--side", "primal"),
-                clarabel_alone(path).get("seconds", np.nan),
+            pairs = [(command("solve", path, "--side", "primal"), clarabel_alone(path)) for _ in range(5)]
+            times = np.array([(run.seconds, found.get("seconds", np.nan)) for run, found in pairs])
+            (ours, alone), within = np.median(times, axis=0), np.sum(times[:, 0] <= 1.25 * times[:, 1] + 1)
+            met = all(run.json.get("status") == "optimal" for run, _ in pairs) and ours <= 1.25 * alone + 1
+            measured = (
+                f"{ours:.1f} s; Clarabel {alone:.1f} s; {within} of {len(pairs)} pairs within the target"
             )
-            met = run.json.get("status") == "optimal" and run.seconds <= 1.25 * alone + 1
-            measured = f"{run.seconds:.1f} s; Clarabel {alone:.1f} s"
             row(f"`solve`, {path.stem}", "1.25 times Clarabel alone, plus 1 s", measured, met)
 
 
