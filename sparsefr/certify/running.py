@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsefr.certify.plan import INSTANT, SPARE, Plan
+from sparsefr.certify.plan import INSTANT, Plan
 from sparsefr.certify.points import (
     Gauge,
     PrimalPoints,
@@ -37,8 +37,7 @@ from sparsefr.solvers.work import cone_seconds
 ACCURACY, _QUICK_ACCURACY = 1e-9, 1e-11
 _TRIAL_ACCURACY = 1e-10  # a first-order method that converges at all gains each digit at the same price
 _EXACT = 1e-13  # the error of an answer that linear algebra gives
-# Every few iterates are tried as interior points, which may save a search for one.
-_STRIDE, _MOST_ITERATES, _MOST_KEPT = 3, 30, 10**7
+_MOST_ITERATES, _MOST_KEPT = 30, 10**7  # that are tried as interior points, and their entries
 # The thinner the primal side, the larger the dual optimum. From a start above it, the path passes through
 # primal interior points. A start that is too large costs about an iteration for each factor of ten.
 _THIN_DUAL_SIZE, _SHORT_SECONDS = 1e6, 1.0
@@ -77,9 +76,9 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
             return _bracketed(known, side, trial, replace(plan, solver="admm"))
     _log.info("solving with %s: %d rows", plan.solver, problem.rows)
     settings = Settings(
-        _QUICK_ACCURACY if seconds <= SPARE and plan.solver == "sparsefr" else ACCURACY,
+        _QUICK_ACCURACY if seconds <= _SHORT_SECONDS and plan.solver == "sparsefr" else ACCURACY,
         until,
-        history=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1]))),
+        projections=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1]))),
         patient=patient,
         progress=_report if seconds > INSTANT else None,
     )
@@ -144,7 +143,7 @@ def _feasibility(known: Evidence, side: Side, plan: Plan) -> Run:
     _log.info("looking for a feasible point: %d rows", problem.rows)
     exact, witness = _by_linear_algebra(problem), Witness(known, side, plan)
     if exact and exact.iterate:
-        witness.find_interior([exact.iterate])
+        witness.find_interior(exact.iterate)
     elif not witness.take_hint() and (plan.brief or not witness.find_interior()):
         witness.solve_for_interior()
     solver, point = plan.solver if witness.last_run else None, witness.interior
@@ -187,15 +186,16 @@ def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact:
     problem, evidence, until = known.problem, found.evidence, plan.certifying().deadline
     plan = plan.until(until)
     ends, interior = dict[Side, Floats](), dict[Side, Floats]()
+    # Where the path has found no interior, there is rarely one that a second run can find.
+    hopeful = not outcome.projections or plan.affords(problem, INSTANT)
     for each in (side, other_side(side)):
-        witness = Witness(evidence, each, plan)
-        path = [found.iterate, *outcome.history[-_STRIDE::-_STRIDE]]
-        if not (witness.find_interior(path) or plan.brief):
+        witness = Witness(evidence, each, plan, [pair[each] for pair in outcome.projections])
+        if not (witness.find_interior(found.iterate) or plan.brief) and (hopeful or each in known.slater):
             if plan.solver == "admm":
                 witness.project_for_interior(found.points[each])
             else:
                 witness.solve_for_interior()
-        end, evidence = None if plan.deadline.passed else witness.find_end(path), witness.evidence
+        end, evidence = None if plan.deadline.passed else witness.find_end(found.iterate), witness.evidence
         interior |= {} if witness.interior is None else {each: witness.interior}
         ends |= {} if end is None else {each: end}
         if each not in evidence.slater:

@@ -173,6 +173,8 @@ def _fully_reduced(progress: Progress, plan: Plan) -> Progress:
     side, other = progress.route.side, other_side(progress.route.side)
     if not progress.searched or plan.first_finders(progress.route.own.chain.original) == plan.all_finders:
         return progress
+    if progress.has_answer and 2 * progress.best.run.seconds > plan.deadline.remaining:
+        return progress  # a face would take an auxiliary problem, and a second solve to be of use
     if not (progress.has_answer or is_sparse(progress.route.own.problem)):
         plan = replace(plan, search=replace(plan.search, last_resort=True))
     # The origin of a homogeneous side is optimal as soon as the other side is feasible.

@@ -38,9 +38,12 @@ FAILURES = (VerificationError, MemoryError, np.linalg.LinAlgError)
 
 
 class Witness:
-    """Proposes feasible points of one side. Those that check are added to `evidence`."""
+    """Proposes feasible points of one side. Those that check are added to `evidence`.
 
-    def __init__(self, evidence: Evidence, side: Side, plan: Plan) -> None:
+    `path` has points near the central path that nearly meet the equations, the best last.
+    """
+
+    def __init__(self, evidence: Evidence, side: Side, plan: Plan, path: Sequence[Floats] = ()) -> None:
         self.evidence, self._problem, self._side, self._plan = evidence, evidence.problem, side, plan
         self._gauge = Gauge(self._problem)
         self._points: Points = DualPoints(self._gauge)
@@ -49,14 +52,16 @@ class Witness:
             self._points = PrimalPoints(
                 self._gauge, 1.0 if plain else equilibrate(self._problem, side).columns
             )
+        spaced = [*path[:-2][::-2][::-1], *path[-2:]]
+        self._path = [point for point in spaced if self._gauge.is_inside(self._points.in_cone(point), _ROOM)]
         self.interior: Floats | None = None
         self.last_run: Outcome | None = None  # of the search for an interior point
 
-    def find_interior(self, path: Sequence[Iterate] = ()) -> bool:
-        """Tries obvious points, and a solver's iterates, of which the optimum comes first."""
+    def find_interior(self, optimum: Iterate | None = None) -> bool:
+        """Tries the middle of the path, obvious points, and a solver's optimum."""
         with suppress(*FAILURES):
             return any(
-                map(self._takes, takewhile(lambda _: not self._plan.deadline.passed, self._guesses(path)))
+                map(self._takes, takewhile(lambda _: not self._plan.deadline.passed, self._guesses(optimum)))
             )
         return False
 
@@ -102,32 +107,37 @@ class Witness:
                     ):
                         return
 
-    def find_end(self, path: Sequence[Iterate]) -> Floats | None:
+    def find_end(self, optimum: Iterate) -> Floats | None:
         """The optimum, with about the least share of an interior point that makes it feasible."""
         with suppress(*FAILURES):
-            start = self._points.corrected(self._points.of(path[0]))
+            start = self._points.corrected(self._points.of(optimum))
             if self.interior is None and not self._takes(start):
                 return None
             assert self.interior is not None
             unit = max(1.0, abs(objective_at(self._problem, self._side, start)))
             loss, share, inner = self._least_mixture(start, self.interior)
             # Where the side is thin, a point of the central path costs much less for the room that it gives.
-            for point in map(self._roomy, path[1:]) if loss * share > NARROW * unit else ():
-                if point is not None and not self._plan.deadline.passed:
-                    other = self._least_mixture(start, point)
-                    loss, share, inner = other if other[0] * other[1] < loss * share else (loss, share, inner)
+            for point in self._backwards():
+                if loss * share <= NARROW * unit or self._plan.deadline.passed:
+                    break
+                other = self._least_mixture(start, point)
+                loss, share, inner = other if other[0] * other[1] < loss * share else (loss, share, inner)
             # A check is dear, so each share is as large as its loss in the objective allows.
             shares = np.unique(np.clip(_LOSSES * unit / loss, share, 1.0))
             mixtures = (start + each * (inner - start) for each in shares)
             # Where large terms cancel, the check wants more room than the cone does. The path has it.
-            for point in chain(mixtures, map(self._roomy, path[1:]), [self.interior]):
+            for point in chain(mixtures, self._backwards(), [self.interior]):
                 if self._plan.deadline.passed:
                     break
                 with suppress(VerificationError):
-                    if point is not None:
-                        self.evidence = self.evidence.with_end(as_slater(self._problem, self._side, point))
-                        return point
+                    self.evidence = self.evidence.with_end(as_slater(self._problem, self._side, point))
+                    return point
         return None
+
+    def _backwards(self) -> Iterator[Floats]:
+        for point in map(self._points.corrected, reversed(self._path)):
+            if self._gauge.is_inside(self._points.in_cone(point), _LEAST_ROOM):
+                yield point
 
     def _least_mixture(self, start: Floats, inner: Floats) -> tuple[float, float, Floats]:
         """How much worse the inner point's objective is, the share that `start` needs, and the point."""
@@ -149,13 +159,16 @@ class Witness:
             self.interior = point
         return self.interior is not None
 
-    def _guesses(self, path: Sequence[Iterate]) -> Iterator[Floats | None]:
+    def _guesses(self, optimum: Iterate | None) -> Iterator[Floats | None]:
         points, size = self._points, 1.0
-        if path:
-            size = float(np.abs(points.in_cone(points.of(path[0]))).max(initial=0)) or 1.0
+        if self._path:
+            yield points.corrected(sum(self._path[1:], self._path[0]) / len(self._path))
+        if optimum:
+            size = float(np.abs(points.in_cone(points.of(optimum))).max(initial=0)) or 1.0
         for multiple in _OBVIOUS_SIZES:
             yield points.corrected(points.obvious(multiple * size))
-        yield from map(self._roomy, path[::-1])
+        if optimum:
+            yield self._roomy(optimum)
 
     def _roomy(self, iterate: Iterate) -> Floats | None:
         """The iterate, corrected, unless that takes it most of the way to the boundary."""

@@ -57,7 +57,7 @@ def run(problem: Problem, settings: Settings, solver: str = "auto") -> Outcome:
     `auto` is the first of `ranked`, or the embedding when the settings ask for its iterates.
     """
     if solver == "auto":
-        follows = (settings.history or settings.callback) and not _unsuited("sparsefr", problem)
+        follows = (settings.projections or settings.callback) and not _unsuited("sparsefr", problem)
         solver = "sparsefr" if follows else ranked(problem)[0]
     try:
         if refused := _refusal(problem, settings, solver):

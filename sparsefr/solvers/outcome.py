@@ -13,7 +13,7 @@ from sparsefr.model.cones import Cones
 from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.solution import Solution
-from sparsefr.model.types import Floats
+from sparsefr.model.types import Floats, Side
 from sparsefr.resources import Deadline
 
 DEFAULT_ACCURACY = 1e-8  # what interior-point solvers usually aim at, and reach on well-posed problems
@@ -90,7 +90,7 @@ class Settings:
     tolerance: float = DEFAULT_ACCURACY  # on each of the `Errors`
     deadline: Deadline = field(default_factory=Deadline)
     # The embedding alone heeds these five.
-    history: int = 0  # how many iterates before the last to keep
+    projections: int = 0  # how many of the last iterates to move onto the equations
     callback: Callable[[Iterate], bool] | None = None  # sees every iterate; True stops the solver
     progress: Callable[[int, float], None] | None = None  # is told each iteration and its largest error
     patient: bool = True  # whether the last digits are worth iterations that cost many times more
@@ -104,8 +104,10 @@ class Outcome:
     status: Status
     iterate: Iterate | None = None
     iterations: int = 0
-    history: tuple[Iterate, ...] = ()  # oldest first, without `iterate`
     message: str = ""
+    # Iterates over tau, oldest first, with x and y moved onto their equations by the least change in the
+    # cone's local norm. Those of a side with an interior enter the cone once the path has resolved it.
+    projections: tuple[dict[Side, Floats], ...] = ()
 
     @property
     def error(self) -> float:

@@ -176,15 +176,28 @@ def test_homogeneous_problem_ends_at_maximum_rank():
     assert list(np.diag(iterate.s.blocks[0]) > 1e-3) == [True, True, False, False]
 
 
-def test_callback_sees_the_iterates_that_history_keeps():
+def test_callback_sees_the_iterates():
     problem, seen = planted(ALL_CONES, 20)[0], []
-    settings = Settings(history=2, callback=lambda iterate: seen.append(iterate) or len(seen) == 5)
+    settings = Settings(callback=lambda iterate: seen.append(iterate) or len(seen) == 5)
     outcome = solve(problem, settings)
     assert (outcome.status, outcome.iterations) == ("stopped", 4)
-    assert [kept.mu for kept in (*outcome.history, outcome.iterate)] == [each.mu for each in seen[2:]]
+    assert outcome.iterate.mu == seen[-1].mu
     A, b, _ = dense(problem)
     first, last = (A @ each.x.values - b * each.tau for each in (seen[0], seen[-1]))
     assert last == pytest.approx(seen[-1].mu * first, abs=1e-2 * np.abs(last).max())
+
+
+def test_projected_iterates_are_strictly_feasible_and_bracket_the_value():
+    problem, value = planted(Cones(nonneg=3, psd=[6]), 10)
+    A, b, c = dense(problem)
+    outcome = solve(problem, Settings(1e-6, projections=2))
+    assert len(outcome.projections) == 2
+    for pair in outcome.projections:
+        x, y = pair["primal"], pair["dual"]
+        assert A @ x == pytest.approx(b, abs=1e-9)
+        for point in (x, c - A.T @ y):
+            assert min(point[:3].min(), np.linalg.eigvalsh(point[3:].reshape(6, 6)).min()) > 0
+        assert b @ y < value < c @ x < b @ y + 0.1
 
 
 def test_deadline_keeps_the_iterate(monkeypatch):

@@ -87,8 +87,11 @@ class _Path:
                 solver = self._normal.solver(self._scaling)
                 if not progress.iterations and (ray := _disagreement(self._data, solver)) is not None:
                     return ray
-                step = Newton(self._data, self._state, self._scaling, solver).step(self._correctors)
+                newton = Newton(self._data, self._state, self._scaling, solver)
+                step = newton.step(self._correctors)
                 if step.is_accurate or not self._sharpen(progress.least_error):
+                    if progress.projections.maxlen:
+                        progress.projections.append(newton.projection())
                     try:
                         self._move(step.direction, step.length)
                     except _BREAKDOWNS:

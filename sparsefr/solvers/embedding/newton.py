@@ -43,7 +43,7 @@ class Newton:
             float(self._dual @ weighed),
             float(self._dual @ scaling.scaled_x),
         )
-        dual_image = self._image(weighed)
+        self._dual_image = dual_image = self._image(weighed)
         self._pairing = state.primal - dual_image
         self._residual_dy = solve(state.primal + dual_image)
         # A W s is A x without the free variables.
@@ -65,6 +65,12 @@ class Newton:
                 break
             best = step
         return best
+
+    def projection(self) -> tuple[Floats, Floats]:
+        """(x, y) / tau, each moved onto its side's equations by the least change in the local norm."""
+        state, scaling, dy = self._state, self._scaling, self._solve(self._dual_image)
+        dx = scaling.unscale(scaling.weigh(scaling.scale(self._data.transposed @ (self._residual_dy - dy))))
+        return (state.x + dx) / state.tau, (state.y + dy) / state.tau
 
     def _corrected(
         self, last: Direction, dx: Floats, ds: Floats, sigma: float

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from sparsefr.model.problem import Problem
-from sparsefr.model.types import Floats
+from sparsefr.model.types import Floats, Side
 from sparsefr.solvers.embedding.data import Data
 from sparsefr.solvers.embedding.state import State, norm
 from sparsefr.solvers.outcome import DEFAULT_ACCURACY, Errors, Iterate, Outcome, Settings, Status
@@ -39,8 +39,9 @@ class Progress:
         b_size, c_size = (1 + float(np.abs(part).max(initial=0)) for part in (problem.b, problem.c))
         self._row_units = data.row_norms * (data.x_unit / b_size)
         self._column_units = data.s_unit / c_size / data.balance
-        self._recent: deque[State] = deque(maxlen=max(settings.history + 1, 2))
-        self._best: tuple[State, ...] = ()
+        self._recent: deque[State] = deque(maxlen=2)
+        self._best: State | None = None
+        self.projections: deque[tuple[Floats, Floats]] = deque(maxlen=settings.projections)
         self.least_error = self._least_level = self._error_to_beat = np.inf
         self._idle, self._seconds = 0, seconds
         self._clock: list[float] = []
@@ -56,7 +57,7 @@ class Progress:
         # Tiny data meet any tolerance in their own units, so the scaled ones must meet it too.
         error = max(*self._errors(state), *self._scaled_errors(state))
         if error < self.least_error:
-            self.least_error, self._best = error, tuple(self._recent)
+            self.least_error, self._best = error, state
         if settings.callback and settings.callback(self._iterate(state)):
             return "stopped"
         if settings.progress:
@@ -98,22 +99,25 @@ class Progress:
 
     def outcome(self, status: Status, message: str = "") -> Outcome:
         """A run that ends short gives its most accurate iterate if that is nearly optimal, else its last."""
-        states = tuple(self._recent)
+        data, last = self._data, self._recent[-1]
+        state, best = last, self._best or last
         if status == "stalled":
-            last = states[-1]
             if self.least_error <= _NEARLY_OPTIMAL:
-                states = self._best
-                status = "optimal" if max(self._errors(states[-1])) <= self._settings.tolerance else status
+                state = best
+                status = "optimal" if max(self._errors(state)) <= self._settings.tolerance else status
             elif ray := self._ray(last, DEFAULT_ACCURACY):
                 status = ray
             elif max(last.tau, last.kappa) <= _VANISHED and not self._has_settled(last):
                 status = "ill_posed"
             elif last.tau > last.kappa:
-                states = self._best
-        elif status == "time_limit" and states[-1].tau > states[-1].kappa:
-            states = self._best
-        *history, iterate = map(self._iterate, states[-1 - self._settings.history :])
-        return Outcome(status, iterate, self.iterations, tuple(history), message)
+                state = best
+        elif status == "time_limit" and last.tau > last.kappa:
+            state = best
+        projections: list[dict[Side, Floats]] = [
+            {"primal": data.point(data.x_unit * data.balance * x).values, "dual": data.y_unit * y}
+            for x, y in self.projections
+        ]
+        return Outcome(status, self._iterate(state), self.iterations, message, tuple(projections))
 
     def _has_settled(self, last: State) -> bool:
         """Whether tau has kept its size over two digits of mu: then the solution is only large."""
