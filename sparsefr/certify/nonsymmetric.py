@@ -1,4 +1,4 @@
-"""`solve` for problems with exponential or power cones: reduce around them, then Clarabel or SCS.
+"""`solve` for problems with nonsymmetric cones: reduce around them, then a solver that takes them.
 
 The evidence is that of any other problem. A value is bracketed by mixing the solver's optimum with a Slater
 point of each side. A side is infeasible if it is so with each such cone widened to three half-spaces.
@@ -14,7 +14,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsefr.certify import involvement
 from sparsefr.certify.attempt import with_lost_digits
@@ -38,6 +37,7 @@ from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Problem, Side, Solution, other_side
 from sparsefr.model import packed as packed_problem
+from sparsefr.model.cones import grouped, keywords
 from sparsefr.model.problem import homogeneous, with_cancellation
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.recovery import infeasibility, recovered, recovered_ray
@@ -47,7 +47,6 @@ from sparsefr.solvers import choice
 from sparsefr.solvers.claims import unpacked
 from sparsefr.solvers.outcome import Iterate, Outcome, Settings
 
-_SOLVERS = ("clarabel", "scs")
 _ASKED = 1e-10  # of a solver's relative errors, which the share of a Slater point has to outweigh
 _USUAL = 1e-8  # Clarabel's own default. Past it, a run can lose what it had reached
 _SIDES: tuple[Side, Side] = ("primal", "dual")
@@ -69,7 +68,8 @@ class _Answer:
 
 def solvers_for(problem: Problem, solver: str) -> list[str]:
     choice.require(solver, problem)
-    return [solver] if solver != "auto" else [name for name in _SOLVERS if not choice.SOLVERS[name].missing()]
+    used = {name for name, value in keywords(problem.cones).items() if value}
+    return [name for name, each in choice.SOLVERS.items() if solver in (name, "auto") and used <= each.cones]
 
 
 def solve_around(
@@ -259,11 +259,9 @@ def _infeasibility(
     G, inverse = nonsymmetric.half_spaces(cones, near)
     # The new variables are G x, or the multipliers of G T s >= 0. They follow the nonnegative ones.
     M = inverse if side == "primal" else nonsymmetric.from_dual(cones) @ G.T
-    parts = sp.eye_array(cones.nonsymmetric_start), M, sp.eye_array(len(problem.i))
-    M = sp.csc_array(sp.block_diag(parts))[
-        :, np.insert(np.delete(columns, curved), cones.lorentz_start, curved)
-    ]
-    wider = replace(cones, nonneg=cones.nonneg + len(curved), exp=0, power=())
+    order = np.insert(np.delete(columns, curved), cones.lorentz_start, curved)
+    M = nonsymmetric.extended(cones, M, len(columns)).tocsc()[:, order]
+    wider = replace(cones, nonneg=cones.nonneg + len(curved), **grouped([]))
     data = problem.A @ M, problem.b, problem.c @ M, problem.i, problem.j, problem.origin
     found = solve(with_cancellation(packed_problem(wider, *data), chain.problem.cancellation), side)
     claim, ray = (

@@ -1,4 +1,4 @@
-"""Where Clarabel stalls beside exponential or power cones, new runs in coordinates that suit its point."""
+"""Where Clarabel stalls beside nonsymmetric cones, new runs in coordinates that suit its point."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import scipy.sparse as sp
 
 from sparsefr.certify.points import Gauge
 from sparsefr.checks.value import ACCEPTED
+from sparsefr.cones import nonsymmetric
 from sparsefr.linalg import sparse
-from sparsefr.model import Cones, Floats, Problem, Sparse, packed
+from sparsefr.model import Problem, packed
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.claims import examine
@@ -17,7 +18,6 @@ from sparsefr.solvers.outcome import Iterate, Outcome, Settings
 _CLOSE = 1e-8  # an error that needs no restart
 _FINEST = 1e-13  # asked of a restart, whose errors grow on the way back to the given coordinates
 _RESTARTS = 3
-_STEEPEST = 30.0  # the logarithm of the largest slope that a restart levels
 
 
 def restarted(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome:
@@ -46,8 +46,8 @@ def _recentred(problem: Problem, near: Iterate, deadline: Deadline) -> tuple[Out
     curved = slice(cones.nonsymmetric_start, size)
     x, s = near.x.packed(problem), near.s.packed(problem)
     M, inverse = (
-        sp.csr_array(sp.block_diag([sp.eye_array(curved.start), part, sp.eye_array(len(problem.i))]))
-        for part in _levelling(cones, x[curved], s[curved])
+        nonsymmetric.extended(cones, part, len(x))
+        for part in nonsymmetric.levelling(cones, x[curved], s[curved])
     )
     widths = [1] * cones.lorentz_start + [*cones.soc, *cones.rsoc] + [3] * cones.nonsymmetric
     cone, diagonal = np.repeat(np.arange(len(widths)), widths), Gauge(problem).diagonal
@@ -73,23 +73,3 @@ def _recentred(problem: Problem, near: Iterate, deadline: Deadline) -> tuple[Out
     s = unit * np.append(inverse[:size, :size].T @ found.s.vector, found.s.values[size:] / blocks)
     y = unit * rows * found.y
     return examine(problem, outcome.status, x, y, s, outcome.iterations, _CLOSE), outcome.error
-
-
-@np.errstate(all="ignore")
-def _levelling(cones: Cones, x: Floats, s: Floats) -> tuple[Sparse, Sparse]:
-    """A map of the exponential and power cones onto themselves, and its inverse.
-
-    Each is u -> u + t v, w -> w exp(t) or, with the exponent a, u -> u exp((1 - a) t), v -> v exp(-a t).
-    The inverse gives a complementary pair near x and s the slope 1.
-    """
-    (u, v, w), (p, q, r), k = x.reshape(-1, 3).T, s.reshape(-1, 3).T, np.arange(cones.nonsymmetric)
-    a, exp = np.append(np.zeros(cones.exp), cones.power), k < cones.exp
-    t = np.log(np.abs(np.where(exp, w / v * p / r, u / v * q / p))) / 2
-    t = np.clip(np.nan_to_num(t), -_STEEPEST, _STEEPEST)
-
-    def shifted(t: Floats) -> Sparse:
-        logarithms = np.where(exp, [0 * t, 0 * t, t], [(1 - a) * t, -a * t, 0 * t])
-        shear = sp.csr_array((t * exp, (3 * k, 3 * k + 1)), shape=(len(x), len(x)))
-        return sp.csr_array(sp.diags_array(np.exp(logarithms.T.ravel())) + shear)
-
-    return shifted(t), shifted(-t)

@@ -1,43 +1,50 @@
-"""All exponential and power cones of a product at once. Vectors here cover their coordinates only.
-
-    exponential   y exp(x / y) <= z,  y > 0, and its closure
-    power         x^a y^(1 - a) >= |z|,  x, y >= 0
-
-Neither is its own dual, but each dual is a linear image of the cone.
-"""
+"""The table of nonsymmetric cones, and all those of a product at once. Vectors cover only them."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.cones.kind import Kind
+from sparsefr.cones import exponential, power
+from sparsefr.cones.kind import Kind, NonsymmetricKind
 from sparsefr.model import Cones, Floats, Mask, Sparse
+from sparsefr.model.cones import count, keywords
 from sparsefr.tolerances import EPSILON
 
+_TABLE = (exponential.KIND, power.KIND)  # in the order of their fields
+KINDS = {kind.field: kind for kind in _TABLE}
+TITLES = " or ".join(kind.title for kind in _TABLE)
+
 _BISECTIONS = 60
-_STEEPEST = 100.0  # the logarithm of a tangent plane's slope
+_STEEPEST = 30.0  # the largest t of an automorphism
 
 
-def from_dual(cones: Cones) -> Sparse:
-    """The symmetric T with s in K* if and only if T s in K."""
-    a = np.array(cones.power)
-    return _blocks(cones, [[1, -1, 0], [-1, 0, 0], [0, 0, 1]], 1 / a, 1 / (1 - a))
+def _each(cones: Cones, *vectors: Floats) -> Iterator[tuple[NonsymmetricKind, int, list[Floats]]]:
+    """Each kind in use, how many there are, and the coordinates of these vectors, then any parameters."""
+    stop = 0
+    for name, value in keywords(cones).items():
+        start, stop = stop, stop + count(value)
+        if value:
+            parts = [part for x in vectors for part in x.reshape(cones.nonsymmetric, -1)[start:stop].T]
+            yield KINDS[name], stop - start, [*parts, np.array(value)] if np.ndim(value) else parts
 
 
-def to_dual(cones: Cones) -> Sparse:
-    """The inverse of `from_dual`."""
-    a = np.array(cones.power)
-    return _blocks(cones, [[0, -1, 0], [-1, -1, 0], [0, 0, 1]], a, 1 - a)
-
-
-def _blocks(cones: Cones, exponential: list[list[int]], first: Floats, second: Floats) -> Sparse:
-    blocks = np.zeros((cones.nonsymmetric, 3, 3))
-    blocks[: cones.exp] = exponential
-    blocks[cones.exp :, range(3), range(3)] = np.column_stack([first, second, np.ones(len(first))])
-    return _diagonal(blocks)
+@np.errstate(all="ignore")
+def _matrices(cones: Cones, function: str, *vectors: Floats) -> tuple[Sparse, Sparse]:
+    """With the matrix that this function of its kind gives for each cone along the diagonal; the inverse."""
+    stacks = [np.zeros((0, 9))]
+    for kind, number, arguments in _each(cones, *vectors):
+        matrix = getattr(kind, function)(*arguments)
+        stacks.append(np.column_stack([np.broadcast_to(entry, number) for row in matrix for entry in row]))
+    blocks = np.concatenate(stacks).reshape(-1, 3, 3)
+    # Unlike elimination, cofactors keep the zeros of a triangular matrix, and the digits of a steep one.
+    cofactors = np.cross(blocks[:, [1, 2, 0]], blocks[:, [2, 0, 1]])
+    determinants = np.sum(blocks[:, 0] * cofactors[:, 0], axis=1)
+    return _diagonal(blocks), _diagonal(cofactors.swapaxes(1, 2) / determinants[:, None, None])
 
 
 def _diagonal(blocks: Floats) -> Sparse:
@@ -45,44 +52,48 @@ def _diagonal(blocks: Floats) -> Sparse:
     return sp.csr_array((blocks[k, i, j], (3 * k + i, 3 * k + j)), shape=(3 * len(blocks),) * 2)
 
 
+def extended(cones: Cones, M: Sparse, length: int) -> Sparse:
+    """The map of whole vectors that is M on these cones, and leaves all else."""
+    before, after = sp.eye_array(cones.nonsymmetric_start), sp.eye_array(length - cones.vector_size)
+    return sp.csr_array(sp.block_diag([before, M, after], format="csr"))
+
+
+def counts(sizes: dict[str, Any]) -> dict[str, int]:
+    """By title, how many cones there are of each kind that occurs in the sizes of a problem."""
+    return {kind.title: count(sizes[name]) for name, kind in KINDS.items() if sizes[name]}
+
+
+def to_dual(cones: Cones) -> Sparse:
+    """The symmetric T that maps the cones onto their duals."""
+    return _matrices(cones, "to_dual")[0]
+
+
+def from_dual(cones: Cones) -> Sparse:
+    return _matrices(cones, "to_dual")[1]
+
+
+def half_spaces(cones: Cones, near: Floats) -> tuple[Sparse, Sparse]:
+    """G with G x >= 0 on the cones, and its inverse. Where it can be, `near` is a positive sum of rows."""
+    return _matrices(cones, "half_spaces", near)
+
+
+@np.errstate(all="ignore")
+def levelling(cones: Cones, x: Floats, s: Floats) -> tuple[Sparse, Sparse]:
+    """A map of the cones onto themselves, and its inverse, which gives a pair near x and s the slope 1."""
+    slopes = [np.broadcast_to(kind.slope(*pair), number) for kind, number, pair in _each(cones, x, s)]
+    t = np.nan_to_num(np.log(np.abs(np.concatenate([[], *slopes]))) / 2)
+    return _matrices(cones, "automorphism", np.clip(t, -_STEEPEST, _STEEPEST))
+
+
 def centre(cones: Cones) -> Floats:
     """An interior point."""
-    return np.concatenate([np.tile([-1.0, 1.0, 1.0], cones.exp), np.tile([1.0, 1.0, 0.0], len(cones.power))])
+    return np.concatenate([[], *(np.tile(kind.centre, number) for kind, number, _ in _each(cones))])
 
 
 @np.errstate(all="ignore")
 def is_inside(cones: Cones, point: Floats) -> Mask:
     """For each cone, whether the point is in its interior."""
-    (x, y, z), (p, q, r) = (part.T for part in np.split(point.reshape(-1, 3), [cones.exp]))
-    a = np.array(cones.power)
-    exponential = (y > 0) & (z > 0) & (x < y * np.log(z / y))
-    return np.concatenate([exponential, (p > 0) & (q > 0) & (np.abs(r) < p**a * q ** (1 - a))])
-
-
-@np.errstate(all="ignore")
-def half_spaces(cones: Cones, near: Floats) -> tuple[Sparse, Sparse]:
-    """G with G x >= 0 on the cones, and its inverse. Where it can be, `near` is a positive sum of its rows.
-
-    Two rows of each cone say that a coordinate is nonnegative, and the third is a tangent plane.
-    """
-    (u, v, w), (p, q, r) = (part.T for part in np.split(near.reshape(-1, 3), [cones.exp]))
-    a, G, room = np.array(cones.power), np.tile(np.eye(3), (cones.nonsymmetric, 1, 1)), 1 + 4096 * EPSILON
-    t = _moderate(-1 - np.log(w / -u), v / -u)
-    G[: cones.exp, 0] = np.column_stack([-np.ones(len(t)), t, room * np.exp(-1 - t)])
-    t = _moderate(-np.log(q / ((1 - a) * np.abs(r))) / a, np.log(p / (a * np.abs(r))) / (1 - a))
-    tangent = room * a * np.exp((1 - a) * t), room * (1 - a) * np.exp(-a * t), -np.ones(len(t))
-    G[cones.exp :, 2] = np.column_stack(tangent)
-    inverse = G.copy()  # a reflection in one coordinate undoes itself
-    flipped = cones.exp + np.flatnonzero(r > 0)
-    G[flipped, 2, 2], inverse[flipped, 2] = 1.0, -inverse[flipped, 2]
-    return _diagonal(G), _diagonal(inverse)
-
-
-def _moderate(low: Floats, high: Floats) -> Floats:
-    """A number well inside each range, and as near to zero as that allows."""
-    low, high = (np.clip(np.nan_to_num(end), -_STEEPEST, _STEEPEST) for end in (low, high))
-    inset = np.minimum((high - low) / 2, 1.0)
-    return np.clip(0.0, low + inset, high - inset)
+    return np.concatenate([kind.is_inside(*arguments) for kind, _, arguments in _each(cones, point)])
 
 
 def sizes(point: Floats) -> Floats:
@@ -95,7 +106,8 @@ def holds(cones: Cones, point: Floats, errors: Floats, dual: bool) -> bool:
     if not len(point):
         return True
     if dual:
-        point, errors = from_dual(cones) @ point, abs(from_dual(cones)) @ errors
+        T = from_dual(cones)
+        point, errors = T @ point, abs(T) @ errors
     # The cones are convex, so the corners of the box decide. The last term covers the test's own rounding.
     reach = (errors + 64 * EPSILON * sizes(point)).reshape(-1, 3)
     return all(
@@ -105,8 +117,6 @@ def holds(cones: Cones, point: Floats, errors: Floats, dual: bool) -> bool:
 
 def negativity(cones: Cones, point: Floats) -> float:
     """The least t >= 0 that puts the point plus t times the centre in the cones."""
-    if not len(point):
-        return 0.0
     low, high, direction = 0.0, 4 * float(np.abs(point).max()), centre(cones)
     if is_inside(cones, point).all():
         return 0.0

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.errors import InputError
 from sparsefr.formats import cbf_writer, conic, limits
 from sparsefr.formats.conic import Domain, Model
@@ -17,6 +18,7 @@ from sparsefr.formats.format import Format
 from sparsefr.formats.text import Text, comma_hint, quoted
 from sparsefr.model import OBJECTIVE, Cones, Floats, Ints, MatrixEntries, Problem, Side, VectorEntries
 from sparsefr.model.arrays import joined
+from sparsefr.model.cones import Member, keywords
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +30,12 @@ _CONES = {
     b"L=": conic.ZERO,
     b"Q": conic.LORENTZ,
     b"QR": conic.ROTATED,
-    b"EXP": conic.EXP,
-    b"EXP*": conic.EXP_DUAL,
     b"SVECPSD": conic.SYMMETRIC,
     b"HVECPSD": conic.HERMITIAN,
 }
-_POWER = re.compile(rb"@(\d{1,9}):POW(\*?)", re.I)
+# Those with a parameter are @k:NAME, where k counts the weights in the section NAMECONES.
+_NONSYMMETRIC = {kind.cbf + star: kind for kind in KINDS.values() if kind.cbf for star in ("", "*")}
+_WEIGHTS = {f"{name}CONES" for name, kind in _NONSYMMETRIC.items() if keywords(Cones())[kind.field] == ()}
 _OTHER_CONES = {
     rb"(@\d+:)?POWH\*?": "a one-sided power",
     rb"GMEAN.*": "a geometric mean",
@@ -45,7 +47,6 @@ _UNSUPPORTED = {
     "PSDVARRANK1": "rank constraints",
     "PSDCONRANK1": "rank constraints",
 }
-_WEIGHTS = "POWCONES", "POW*CONES"
 _PLACE = ("row", "column", "value")
 _TABLES = {
     "PSDVAR": ("order",),
@@ -119,7 +120,7 @@ class _File:
     constant: float = 0.0
     seen: set[str] = field(default_factory=set)
     domains: dict[str, Domain] = field(default_factory=dict)
-    weights: dict[str, list[Floats]] = field(default_factory=dict)  # of each power cone, plain and dual
+    weights: dict[str, list[Floats]] = field(default_factory=dict)  # of each cone in each section
     tables: dict[str, tuple[int, Floats]] = field(default_factory=dict)  # where each starts, and its numbers
 
     def read_sections(self) -> None:
@@ -184,7 +185,7 @@ class _File:
         listed = (
             (conic.LORENTZ,),
             (conic.ROTATED,),
-            (conic.POWER, conic.POWER_DUAL),
+            range(conic.ROTATED + 1, conic.SYMMETRIC),
             (conic.SYMMETRIC,),
             (conic.HERMITIAN,),
         )
@@ -192,15 +193,13 @@ class _File:
         return Domain(np.repeat(kinds.astype(np.int8), sizes), *details)
 
     def _cone(self) -> tuple[int, int, Any]:
-        """Its kind, its number of scalars, and its size, order or exponent."""
+        """Its kind, its number of scalars, and its size, its order or its `Member`."""
         name, field = self._fields(2)
         size, kind = self.text.count(field, "the size of the cone", "order"), _CONES.get(name.upper())
-        if power := _POWER.fullmatch(name):
-            return (
-                conic.POWER + len(power[2]),
-                size,
-                self._exponent(_WEIGHTS[len(power[2])], int(power[1]), size),
-            )
+        number, plain = re.findall(r"(?:@(\d{1,9}):)?(.*)", name.decode("latin-1").upper())[0]
+        if plain in _NONSYMMETRIC and bool(number) == (f"{plain}CONES" in _WEIGHTS):
+            member = self._member(plain, number, size)
+            return conic.NONSYMMETRIC[member[0]] + plain.endswith("*"), size, member
         if kind is None:
             for pattern, what in _OTHER_CONES.items():
                 if re.fullmatch(pattern, name):
@@ -208,8 +207,6 @@ class _File:
             raise self.text.error(f"{quoted(name)} is not the name of a cone")
         if kind == conic.ROTATED and size < 2:
             raise self.text.error("a rotated Lorentz cone has at least 2 variables")
-        if kind in (conic.EXP, conic.EXP_DUAL) and size != 3:
-            raise self.text.error("an exponential cone has 3 variables")
         if kind in (conic.SYMMETRIC, conic.HERMITIAN):
             n = math.isqrt(size if kind == conic.HERMITIAN else 2 * size)
             if not size or size != (n * n if kind == conic.HERMITIAN else n * (n + 1) // 2):
@@ -217,15 +214,21 @@ class _File:
             return kind, size, n
         return conic.NONNEGATIVE if kind == conic.LORENTZ and size < 2 else kind, size, size
 
-    def _exponent(self, section: str, number: int, size: int) -> float:
-        if number >= len(self.weights.get(section, ())):
+    def _member(self, name: str, number: str, size: int) -> Member:
+        kind, section = _NONSYMMETRIC[name], f"{name}CONES"
+        cone = f"{'an' if kind.title[0] in 'aeiou' else 'a'} {kind.title} cone"
+        if not number:
+            if size != 3:
+                raise self.text.error(f"{cone} has 3 variables")
+            return kind.field, ()
+        if int(number) >= len(self.weights.get(section, ())):
             raise self.text.error(f"no {section} section above this line declares the cone {number}")
-        weights = self.weights[section][number]
+        weights = self.weights[section][int(number)]
         if size != 3 or len(weights) != 2:
-            raise self.text.error("power cones are supported with 3 variables and 2 weights only")
-        if not weights.min() > 0 or not 0 < (exponent := float(weights[0] / weights.sum())) < 1:
-            raise self.text.error("the weights of a power cone must be positive, and neither negligible")
-        return exponent
+            raise self.text.error(f"{kind.title} cones are supported with 3 variables and 2 weights only")
+        if not weights.min() > 0 or not 0 < (share := float(weights[0] / weights.sum())) < 1:
+            raise self.text.error(f"the weights of {cone} must be positive, and neither negligible")
+        return kind.field, (share,)
 
     def _refuse_incomplete(self) -> None:
         """The format has no end mark, but what is declared and never filled in shows a cut."""
@@ -236,8 +239,8 @@ class _File:
             ("coefficients for CON", len(self._scalars("CON").kind), {"ACOORD", "FCOORD", "BCOORD"}),
             ("coefficients for PSDCON", len(self._table("PSDCON")), {"HCOORD", "DCOORD"}),
         )
-        for what, declared, keywords in needs:
-            if declared and not keywords & self.seen:
+        for what, declared, sections in needs:
+            if declared and not sections & self.seen:
                 raise InputError(f"the file ends without any {what}: it is truncated")
 
     def model(self) -> Model:
@@ -284,7 +287,7 @@ class _File:
         def scalars(name: str, absent: int = 0) -> Ints:
             kind = domains[name].kind
             found = indices(name, len(kind), absent)
-            return cbf_writer.reversed_exponentials(kind, found) if name in columns else found
+            return cbf_writer.reordered(kind, found, back=True) if name in columns else found
 
         row = scalars("variable" if keyword == "HCOORD" else "constraint", OBJECTIVE)
         if blocks is None:

@@ -6,10 +6,13 @@ from typing import IO
 
 import numpy as np
 
+from sparsefr.cones.nonsymmetric import KINDS
+from sparsefr.errors import InputError
 from sparsefr.formats import conic
 from sparsefr.formats.rewriting import Rewriting
 from sparsefr.formats.text import write_table
 from sparsefr.model import OBJECTIVE, Cones, Floats, Ints, Problem
+from sparsefr.model.cones import count, keywords, members
 
 Tables = dict[str, tuple[Ints | Floats, ...]]
 
@@ -21,14 +24,15 @@ _NO_VARIABLE = [
 ]  # MOSEK refuses a file without one, and a variable fixed at zero is as good as none
 
 
-def reversed_exponentials(kind: Ints, scalars: Ints) -> Ints:
-    """CBF lists the coordinates of an exponential cone backwards. `kind` is the cone of each scalar."""
-    members = np.flatnonzero((kind == conic.EXP) | (kind == conic.EXP_DUAL))
-    if not len(members):
-        return scalars
-    place = np.arange(len(kind))
-    place[members] = members.reshape(-1, 3)[:, ::-1].ravel()
-    return place[scalars]
+def reordered(kind: Ints, scalars: Ints, back: bool = False) -> Ints:
+    """Where CBF has these scalars, or with `back` where we have its. `kind` is the cone of each scalar."""
+    for name, plain in conic.NONSYMMETRIC.items():
+        order = np.argsort(KINDS[name].order) if back else KINDS[name].order
+        if len(own := np.flatnonzero((kind == plain) | (kind == plain + 1))):
+            place = np.arange(len(kind))
+            place[own] = own.reshape(-1, 3)[:, order].ravel()
+            scalars = place[scalars]
+    return scalars
 
 
 def write(rewriting: Rewriting, stream: IO[bytes]) -> None:
@@ -38,9 +42,12 @@ def write(rewriting: Rewriting, stream: IO[bytes]) -> None:
         stream.write(DUAL_SIDE_MARK)
     stream.write(b"VER\n3\n")
     star = "" if primal else "*"
-    if cones.power:
-        weights = "".join(f"2\n{exponent!r}\n{1 - exponent!r}\n" for exponent in cones.power)
-        stream.write(f"\nPOW{star}CONES\n{len(cones.power)} {2 * len(cones.power)}\n{weights}".encode())
+    for name, value in keywords(cones).items():
+        if value and not KINDS[name].cbf:
+            raise InputError(f"the CBF format cannot hold {KINDS[name].title} cones")
+        if value and np.ndim(value):
+            weights = "".join(f"2\n{share!r}\n{1 - share!r}\n" for share in value)
+            stream.write(f"\n{KINDS[name].cbf}{star}CONES\n{len(value)} {2 * len(value)}\n{weights}".encode())
     stream.write(b"\nOBJSENSE\n%s\n" % (b"MIN" if primal == (origin.sign > 0) else b"MAX"))
     orders = (np.array(cones.psd, np.int64),)
     # The format prescribes the order of the sections.
@@ -95,12 +102,12 @@ def _parts(problem: Problem) -> tuple[tuple, tuple, tuple, tuple]:
     """The entries of c and of A on the vector part, then on the lower triangles of the blocks."""
     vector, (row, i, j, value) = problem.entries()
     cones, (block, start) = problem.cones, problem.cones.locate(i)
-    if cones.exp:
-        kind = np.repeat(
-            [conic.FREE, conic.EXP, conic.POWER],
-            [cones.nonsymmetric_start, 3 * cones.exp, 3 * len(cones.power)],
+    if cones.nonsymmetric:
+        kind = np.full(cones.vector_size, conic.FREE, np.int8)
+        kind[cones.nonsymmetric_start :] = np.repeat(
+            [conic.NONSYMMETRIC[name] for name, _ in members(cones)], 3
         )
-        vector = vector._replace(column=reversed_exponentials(kind, vector.column))
+        vector = vector._replace(column=reordered(kind, vector.column))
     place, cost, matrix_cost = (block, j - start, i - start), vector.row == OBJECTIVE, row == OBJECTIVE
     return (
         (vector.column[cost], vector.value[cost]),
@@ -112,7 +119,11 @@ def _parts(problem: Problem) -> tuple[tuple, tuple, tuple, tuple]:
 
 def _vector_cones(cones: Cones, free: str, star: str) -> list[tuple[str, int]]:
     lorentz = [("Q", size) for size in cones.soc] + [("QR", size) for size in cones.rsoc]
-    last = [(f"EXP{star}", 3)] * cones.exp + [(f"@{k}:POW{star}", 3) for k in range(len(cones.power))]
+    last = [
+        (("" if isinstance(value, int) else f"@{k}:") + KINDS[name].cbf + star, 3)
+        for name, value in keywords(cones).items()
+        for k in range(count(value))
+    ]
     return [(free, cones.free), ("L+", cones.nonneg), *lorentz, *last]
 
 

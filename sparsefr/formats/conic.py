@@ -23,14 +23,18 @@ from sparsefr.model import (
     assemble,
 )
 from sparsefr.model.arrays import joined
+from sparsefr.model.cones import Member, grouped
 from sparsefr.model.layout import triangle_entries, triangle_places
 from sparsefr.resources import memory_shortage
 
 # The cone of a scalar. Sorting by it gives the order of the vector part.
 FREE, NONNEGATIVE, NONPOSITIVE, LORENTZ, ROTATED = range(5)
-EXP, EXP_DUAL, POWER, POWER_DUAL, SYMMETRIC, HERMITIAN, ZERO = range(5, 12)
-_DUAL = np.array([ZERO, *range(1, 5), EXP_DUAL, EXP, POWER_DUAL, POWER, SYMMETRIC, HERMITIAN, FREE], np.int8)
-_OURS = np.array([0, 1, NONNEGATIVE, 3, 4, EXP, EXP, POWER, POWER, SYMMETRIC, HERMITIAN, ZERO], np.int8)
+# The number after that of a nonsymmetric cone stands for its dual.
+NONSYMMETRIC = {name: ROTATED + 1 + 2 * k for k, name in enumerate(nonsymmetric.KINDS)}
+SYMMETRIC, HERMITIAN, ZERO = (max(NONSYMMETRIC.values()) + k for k in (2, 3, 4))
+_DUALS = [each for plain in NONSYMMETRIC.values() for each in (plain + 1, plain)]
+_DUAL = np.array([ZERO, *range(1, 5), *_DUALS, SYMMETRIC, HERMITIAN, FREE], np.int8)
+_OURS = np.array([0, 1, NONNEGATIVE, 3, 4, *np.repeat(_DUALS[1::2], 2), SYMMETRIC, HERMITIAN, ZERO], np.int8)
 _BYTES_PER_ENTRY = 150  # the peak of `assemble`
 
 
@@ -41,7 +45,7 @@ class Domain:
     kind: Ints
     soc: tuple[int, ...] = ()
     rsoc: tuple[int, ...] = ()
-    power: tuple[float, ...] = ()
+    nonsymmetric: tuple[Member, ...] = ()
     symmetric: tuple[int, ...] = ()  # the orders of the PSD blocks that scalars form as packed triangles
     hermitian: tuple[int, ...] = ()
 
@@ -113,8 +117,7 @@ def _primal_form(model: Model, origin: Origin) -> Problem:
         model.variables.soc + model.constraints.soc,
         model.variables.rsoc + model.constraints.rsoc,
         model.psd_variables + model.lmis + symmetric + hermitian,
-        exp=int(np.sum((kind == EXP) | (kind == EXP_DUAL))) // 3,
-        power=model.variables.power + model.constraints.power,
+        **grouped(model.variables.nonsymmetric + model.constraints.nonsymmetric),
     )
     limits.check("order", cones.vector_size + cones.matrix_order, "the total order of the cones")
     ties, tie_slack, tie_b = _lmi_equations(model)
@@ -158,11 +161,11 @@ def _sorted_places(kind: Ints, scalars: Ints) -> Ints:
 
 
 def _without_dual_cones(cones: Cones, entries: VectorEntries, kind: Ints, rows: int) -> VectorEntries:
-    """A point of a dual exponential or power cone is T x, for an x in the cone itself."""
+    """A point of the dual of a nonsymmetric cone is T x, for an x in the cone itself."""
     ours = _OURS[kind]
-    is_dual = np.concatenate([kind[ours == plain] != plain for plain in (EXP, POWER)])
+    is_dual = np.concatenate([kind[ours == plain] != plain for plain in NONSYMMETRIC.values()])
     T = sp.diags_array(1.0 * is_dual) @ nonsymmetric.to_dual(cones) + sp.diags_array(1.0 * ~is_dual)
-    T = sp.block_diag([sp.eye_array(cones.nonsymmetric_start), T], format="csr")
+    T = nonsymmetric.extended(cones, T, cones.vector_size)
     coo = (
         sp.csr_array((entries.value, (entries.row + 1, entries.column)), shape=(rows + 1, T.shape[0])) @ T
     ).tocoo()

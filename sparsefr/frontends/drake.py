@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from pydrake import solvers
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.errors import InputError, SparseFRError
 from sparsefr.frontends.answer import Reply, solve_model, warn_unless_certified
 from sparsefr.frontends.model import Member, stacked
@@ -25,7 +26,8 @@ _SUPPORTED = {
         "kQuadraticConstraint",
         "kPositiveSemidefiniteConstraint",
     ),
-    *("kLorentzConeConstraint", "kRotatedLorentzConeConstraint", "kExponentialConeConstraint"),
+    *("kLorentzConeConstraint", "kRotatedLorentzConeConstraint"),
+    *(kind.drake[0] for kind in KINDS.values() if kind.drake),
 }
 # The status, and the cost when there is no optimum.
 _STATUSES = {
@@ -211,10 +213,11 @@ def _constraints(prog: Any) -> Iterator[_Part]:
         halving = sp.diags_array(np.where(np.arange(len(own.b())) == 1, 0.5, 1.0))  # Drake's cone has no 2
         member = _member("rsoc", len(own.b()), halving @ own.A(), halving @ own.b(), variables)
         yield _Part(member, binding, halving.dot)
-    for binding, own, variables in _each(prog, prog.exponential_cone_constraints()):
-        yield _Part(
-            _member("exp", 1, sp.csr_array(own.A())[::-1], own.b()[::-1], variables), binding, np.flip
-        )
+    for name, cone in KINDS.items():
+        order = np.array(cone.order)
+        for binding, own, variables in _each(prog, getattr(prog, cone.drake[1])() if cone.drake else []):
+            member = _member(name, 1, sp.csr_array(own.A())[order], own.b()[order], variables)
+            yield _Part(member, binding, _spreading(order, 1.0, 3))
     for binding, own, variables in _each(prog, prog.positive_semidefinite_constraints()):
         order = own.matrix_rows()
         entries = variables.reshape(order, order)[np.triu_indices(order)]

@@ -12,7 +12,6 @@ from picos.constraints import (
     AffineConstraint,
     ComplexAffineConstraint,
     DummyConstraint,
-    ExpConeConstraint,
     LMIConstraint,
     RSOCConstraint,
     SOCConstraint,
@@ -22,12 +21,14 @@ from picos.modeling import solution as claims
 from picos.modeling.footprint import Specification
 from picos.solvers.solver import Solver
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.frontends.answer import Reply, solve_model, warn_unless_certified
 from sparsefr.frontends.dust import without_empty_halves
 from sparsefr.frontends.model import Member, Model, stacked
 from sparsefr.model import Floats, Ints
 from sparsefr.tolerances import EPSILON
 
+_NONSYMMETRIC = {getattr(picos.constraints, kind.picos): kind for kind in KINDS.values() if kind.picos}
 _SUPPORTED = Specification(
     objectives=[AffineExpression],
     variables=CONTINUOUS_VARTYPES,
@@ -36,7 +37,7 @@ _SUPPORTED = Specification(
         AffineConstraint,
         SOCConstraint,
         RSOCConstraint,
-        ExpConeConstraint,
+        *_NONSYMMETRIC,
         LMIConstraint,
     ],
 )
@@ -197,8 +198,8 @@ def _cone(constraint: Any) -> tuple[str, int, Any] | None:
         return "soc", len(constraint), constraint.ub // constraint.ne.vec
     if isinstance(constraint, RSOCConstraint):
         return "rsoc", len(constraint), constraint.ub1 // (constraint.ub2 / 2) // constraint.ne.vec
-    if isinstance(constraint, ExpConeConstraint):
-        return "exp", 1, constraint.z // constraint.y // constraint.x
+    if kind := _NONSYMMETRIC.get(type(constraint)):
+        return kind.field, 1, (constraint.x // constraint.y // constraint.z)[list(kind.order)]
     return None
 
 
@@ -209,7 +210,9 @@ def _dual(member: Member, multipliers: Floats, shape: tuple[int, int]) -> Any:
         return cvxopt.matrix(matrix)
     if member.kind == "rsoc":
         multipliers = np.r_[multipliers[0], multipliers[1] / 2, multipliers[2:]]
-    return cvxopt.matrix(multipliers[:: -1 if member.kind == "exp" else 1].tolist(), shape)
+    if member.kind in KINDS:
+        multipliers = multipliers[np.argsort(KINDS[member.kind].order)]
+    return cvxopt.matrix(multipliers.tolist(), shape)
 
 
 def _factorable(model: Model, variables: Floats) -> Floats:

@@ -2,20 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import Field, dataclass, field, fields
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sparsefr.errors import InputError
-from sparsefr.model.types import Floats, Ints
+from sparsefr.model.types import Ints
+
+Member = tuple[str, tuple[float, ...]]  # a nonsymmetric cone: its field, and its parameter if it has one
 
 
-@dataclass(frozen=True, init=False)
-class Cones:
+@dataclass(frozen=True)
+class _Symmetric:
+    free: int = 0
+    nonneg: int = 0
+    soc: tuple[int, ...] = ()
+    rsoc: tuple[int, ...] = ()
+    psd: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nonsymmetric:
+    """A field for each kind in `cones.nonsymmetric`: a count, or a positive parameter for each cone."""
+
+    exp: int = 0
+    power: tuple[float, ...] = field(default=(), metadata={"noun": "exponent", "below": 1})
+
+    @cached_property
+    def nonsymmetric(self) -> int:
+        """The number of these cones. They end the vector part."""
+        return sum(map(count, keywords(self).values()))
+
+
+_FIELDS = fields(Nonsymmetric)
+
+
+@dataclass(frozen=True)
+class Cones(Nonsymmetric, _Symmetric):
     """The product of cones that x lies in, in this order.
 
     free: the number of free variables.
@@ -29,32 +56,23 @@ class Cones:
 
     # All but the PSD blocks form the *vector part*. The PSD blocks lie along the diagonal of one matrix of
     # order `matrix_order`, and an *index* is a row of that matrix.
-    free: int
-    nonneg: int
-    soc: tuple[int, ...]
-    rsoc: tuple[int, ...]
-    psd: tuple[int, ...]
-    exp: int
-    power: tuple[float, ...]
 
-    def __init__(
-        self,
-        free: int = 0,
-        nonneg: int = 0,
-        soc: Sequence[int] | Ints = (),
-        rsoc: Sequence[int] | Ints = (),
-        psd: Sequence[int] | Ints = (),
-        *,
-        exp: int = 0,
-        power: Sequence[float] | Floats = (),
-    ) -> None:
-        for name, count in (("free", free), ("nonneg", nonneg), ("exp", exp)):
-            if np.ndim(count):
+    if TYPE_CHECKING:  # the constructor takes any sequence or array for a list
+
+        def __init__(
+            self, free: int = 0, nonneg: int = 0, soc: Any = (), rsoc: Any = (), psd: Any = (), **others: Any
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        for name in ("free", "nonneg", *(each.name for each in _FIELDS if each.default == 0)):
+            if np.ndim(getattr(self, name)):
                 raise InputError(f"Cones: {name} must be one number, not a list")
-            object.__setattr__(self, name, _sizes(name, count, 0)[0])
-        for name, sizes, least in (("soc", soc, 2), ("rsoc", rsoc, 2), ("psd", psd, 1)):
-            object.__setattr__(self, name, _sizes(name, sizes, least))
-        object.__setattr__(self, "power", _exponents(power))
+            object.__setattr__(self, name, _sizes(name, getattr(self, name), 0)[0])
+        for name, least in (("soc", 2), ("rsoc", 2), ("psd", 1)):
+            object.__setattr__(self, name, _sizes(name, getattr(self, name), least))
+        for each in _FIELDS:
+            if each.default == ():
+                object.__setattr__(self, each.name, _parameters(each, getattr(self, each.name)))
 
     @property
     def lorentz_start(self) -> int:
@@ -64,11 +82,6 @@ class Cones:
     def lorentz_offsets(self) -> Ints:
         """Where each Lorentz cone, plain then rotated, starts in the vector part; last, its end."""
         return self.lorentz_start + np.cumsum((0, *self.soc, *self.rsoc), dtype=np.int64)
-
-    @property
-    def nonsymmetric(self) -> int:
-        """The number of exponential and power cones. They end the vector part."""
-        return self.exp + len(self.power)
 
     @property
     def nonsymmetric_start(self) -> int:
@@ -110,13 +123,40 @@ def block_number(k: object, count: int) -> int:
     return int(k)
 
 
-def _exponents(power: Any) -> tuple[float, ...]:
+def keywords(cones: Nonsymmetric) -> dict[str, Any]:
+    """The fields of the nonsymmetric cones."""
+    return {each.name: getattr(cones, each.name) for each in _FIELDS}
+
+
+def count(value: Any) -> int:
+    """Of the cones in such a field."""
+    return value if isinstance(value, int) else len(value)
+
+
+def members(cones: Nonsymmetric) -> list[Member]:
+    return [
+        (name, parameter)
+        for name, value in keywords(cones).items()
+        for parameter in ([()] * value if isinstance(value, int) else zip(value))
+    ]
+
+
+def grouped(listed: Iterable[Member]) -> dict[str, Any]:
+    """The `keywords` of these cones."""
+    lists: dict[str, list[float]] = {each.name: [] for each in _FIELDS}
+    for name, parameter in listed:
+        lists[name] += parameter or [0]
+    return {each.name: lists[each.name] if each.default == () else len(lists[each.name]) for each in _FIELDS}
+
+
+def _parameters(kind: Field[Any], given: Any) -> tuple[float, ...]:
+    name, noun, most = kind.name, kind.metadata["noun"], kind.metadata["below"]
     try:
-        array = np.ravel(np.asarray(power, np.float64))
+        array = np.ravel(np.asarray(given, np.float64))
     except (TypeError, ValueError):
-        raise InputError(f"Cones: power must be a flat list of exponents, not {power!r}") from None
-    if len(bad := array[~((array > 0) & (array < 1))]):
-        raise InputError(f"Cones: power has the exponent {bad[0]:g}, and each must lie between 0 and 1")
+        raise InputError(f"Cones: {name} must be a flat list of {noun}s, not {given!r}") from None
+    if len(bad := array[~((array > 0) & (array < most))]):
+        raise InputError(f"Cones: {name} has the {noun} {bad[0]:g}, and each must lie between 0 and {most}")
     return tuple(array.tolist())
 
 

@@ -21,7 +21,7 @@ def sedumi_places(cones: Cones, i: Ints, j: Ints) -> Ints:
 
 
 def nonsymmetric_last(cones: Cones, places: Ints, length: int, back: bool = False) -> Ints:
-    """Places in a vector of this length, once the exponential and power cones are behind the PSD blocks.
+    """Places in a vector of this length, once the nonsymmetric cones are behind the PSD blocks.
 
     That is where users and solvers have them. With `back`, the places once they are in front again.
     """

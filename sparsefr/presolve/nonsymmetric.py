@@ -1,16 +1,16 @@
-"""Reduces the other cones of a problem around its exponential and power cones."""
+"""Reduces the other cones of a problem around its nonsymmetric cones."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
 
+from sparsefr.cones.nonsymmetric import TITLES
 from sparsefr.model import Problem, Side
+from sparsefr.model.cones import keywords
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.reduction import Reduction
 from sparsefr.steps.enclosure import Enclose, Release
-
-_NOTE = "exponential and power cones are carried unreduced, so only the {} side was searched"
 
 
 def reduce_around(problem: Problem, side: Side, reduce: Callable[[Problem], Reduction]) -> Reduction:
@@ -28,6 +28,9 @@ def reduce_around(problem: Problem, side: Side, reduce: Callable[[Problem], Redu
     if not inner.steps:
         chain = Chain(problem)
     elif not chain.infeasible:
-        chain = chain.then(Release(problem.cones.exp, problem.cones.power))
+        chain = chain.then(Release(**keywords(problem.cones)))
     history = replace(inner._history, minimal=(), margins=(), evidence=())
-    return Reduction(chain, side, history.with_notes(_NOTE.format(side)))
+    note = (
+        f"{TITLES.replace(' or ', ' and ')} cones are carried unreduced, so only the {side} side was searched"
+    )
+    return Reduction(chain, side, history.with_notes(note))

@@ -8,7 +8,8 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.model.cones import Cones
+from sparsefr.cones.nonsymmetric import KINDS
+from sparsefr.model.cones import Cones, members
 from sparsefr.model.problem import Problem
 from sparsefr.solvers import work
 from sparsefr.solvers.claims import examine
@@ -25,6 +26,7 @@ _STATUSES: dict[str, Status] = {
     "AlmostDualInfeasible": "primal_infeasible",
     "MaxTime": "time_limit",
 }
+_NONSYMMETRIC = {name: kind.clarabel for name, kind in KINDS.items() if kind.clarabel}
 _FLOP_SECONDS = 6e-11
 
 
@@ -45,8 +47,7 @@ def _cones(cones: Cones) -> list[Any]:
         *([clarabel.NonnegativeConeT(cones.nonneg)] if cones.nonneg else []),
         *map(clarabel.SecondOrderConeT, cones.soc + cones.rsoc),
         *map(clarabel.PSDTriangleConeT, cones.psd),
-        *(clarabel.ExponentialConeT() for _ in range(cones.exp)),
-        *map(clarabel.PowerConeT, cones.power),
+        *(_NONSYMMETRIC[name](clarabel, *parameter) for name, parameter in members(cones)),
     ]
 
 
@@ -81,9 +82,4 @@ def _estimate(problem: Problem) -> Estimate:
     return Estimate(work.ITERATIONS * seconds + 2e-3, 200 * needs.data + 60 * entries + 16 * fill)
 
 
-SOLVER = Solver(
-    solve,
-    _estimate,
-    cones=SYMMETRIC | {"exp", "power"},
-    automatic=True,
-)
+SOLVER = Solver(solve, _estimate, cones=SYMMETRIC.union(_NONSYMMETRIC), automatic=True)

@@ -54,10 +54,9 @@ class Lmi:
 
 
 def _nonsymmetric_map(cones: Cones, length: int, T: sp.csr_array) -> sp.csr_array:
-    """Applies T to the exponential and power cones, and moves them behind the PSD blocks."""
-    before, after = sp.eye_array(cones.nonsymmetric_start), sp.eye_array(length - cones.vector_size)
+    """Applies T to the nonsymmetric cones, and moves them behind the PSD blocks."""
     order = nonsymmetric_last(cones, np.arange(length), length, back=True)
-    return sp.csr_array(sp.block_diag([before, T, after], format="csr"))[order]
+    return nonsymmetric.extended(cones, T, length)[order]
 
 
 def rotation(cones: Cones, length: int) -> sp.csr_array:

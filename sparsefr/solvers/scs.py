@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.model.problem import Problem
 from sparsefr.solvers import work
 from sparsefr.solvers.claims import examine
@@ -16,6 +17,7 @@ from sparsefr.solvers.outcome import Outcome, Settings, Status
 
 # SCS's primal is our dual.
 _STATUSES: dict[int, Status] = {1: "optimal", -1: "primal_infeasible", -2: "dual_infeasible"}
+_NONSYMMETRIC = {name: kind.scs for name, kind in KINDS.items() if kind.scs}
 _INTERRUPTED = -5
 _ITERATIONS = 2000
 
@@ -38,7 +40,7 @@ def _answer(problem: Problem, lmi: Lmi, settings: Settings) -> dict[str, Any]:
     return scs.solve(
         {"A": lmi.G, "b": lmi.h, "c": -problem.b},
         {"z": cones.free, "l": cones.nonneg, "q": [*cones.soc, *cones.rsoc], "s": list(cones.psd)}
-        | {"ep": cones.exp, "p": list(cones.power)},
+        | {key: problem.sizes[name] for name, key in _NONSYMMETRIC.items()},
         verbose=False,
         eps_abs=settings.tolerance,
         eps_rel=settings.tolerance,
@@ -54,7 +56,7 @@ def _estimate(problem: Problem) -> Estimate:
 SOLVER = Solver(
     solve,
     _estimate,
-    cones=SYMMETRIC | {"exp", "power"},
+    cones=SYMMETRIC.union(_NONSYMMETRIC),
     missing=lambda: None if find_spec("scs") else "SCS is not installed: pip install scs",
     blind=0.013,
 )

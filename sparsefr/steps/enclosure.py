@@ -1,4 +1,4 @@
-"""Exponential and power cones, carried through the other steps inside Lorentz cones that bind nothing.
+"""Nonsymmetric cones, carried through the other steps inside Lorentz cones that bind nothing.
 
 `Enclose` turns the three coordinates r of each into a rotated Lorentz cone (t, t', r) whose t and t' may be
 as large as they like. That relaxes one side, so its faces and its infeasibility hold for the problem itself.
@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from sparsefr.checks.shapes import require
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Problem, Side, Solution, Sparse, packed
+from sparsefr.model.cones import Nonsymmetric, grouped, keywords
 from sparsefr.steps.step import Step
 
 _SIZE = 5  # of an enclosing cone
@@ -39,7 +40,7 @@ class Enclose:
             places = np.repeat(np.arange(count), 2), heads
             A = sp.vstack([A, sp.csr_array((-np.ones(2 * count), places), shape=(count, A.shape[1]))])
             b = np.append(b, np.zeros(count))
-        cones = replace(cones, rsoc=cones.rsoc + (_SIZE,) * count, exp=0, power=())
+        cones = replace(cones, rsoc=cones.rsoc + (_SIZE,) * count, **grouped([]))
         return packed(cones, A, b, problem.c @ spread, problem.i, problem.j, problem.origin)
 
     def undo(self, problem: Problem, solution: Solution) -> Solution:
@@ -54,17 +55,15 @@ class Enclose:
 
 
 @dataclass(frozen=True)
-class Release:
-    """The last rotated Lorentz cones become exponential and power cones again."""
+class Release(Nonsymmetric):
+    """The last rotated Lorentz cones become these nonsymmetric cones again."""
 
     kind: ClassVar[str] = "released cones"
-    exp: int
-    power: tuple[float, ...]
 
     def apply(self, problem: Problem) -> Problem:
         heads, rows = self._places(problem)
         rsoc = problem.cones.rsoc[: -len(heads) // 2]
-        cones = replace(problem.cones, rsoc=rsoc, exp=self.exp, power=self.power)
+        cones = replace(problem.cones, rsoc=rsoc, **keywords(self))
         columns = _others(len(problem.c), heads)
         A, c = problem.A[rows][:, columns], problem.c[columns]
         return packed(cones, A, problem.b[rows], c, problem.i, problem.j, problem.origin)
@@ -85,7 +84,7 @@ class Release:
         return replace(solution, y=y, vector=vector)
 
     def check(self, problem: Problem) -> float:
-        count = self.exp + len(self.power)
+        count = self.nonsymmetric
         require(problem.cones.rsoc[-count:] == (_SIZE,) * count, "the enclosing cones are gone")
         heads, rows = self._places(problem)
         tied = _others(problem.rows, rows)
@@ -95,8 +94,7 @@ class Release:
 
     def _places(self, problem: Problem) -> tuple[Ints, Ints]:
         """The columns of t and t', and the rows that have no part in them."""
-        count = self.exp + len(self.power)
-        heads = _heads(problem.cones.vector_size - _SIZE * count, count)
+        heads = _heads(problem.cones.vector_size - _SIZE * self.nonsymmetric, self.nonsymmetric)
         return heads, np.flatnonzero(np.diff(self._ties(problem, heads).indptr) == 0)
 
     def _ties(self, problem: Problem, heads: Ints) -> Sparse:
@@ -107,15 +105,15 @@ def require_enclosed(original: Problem, steps: Sequence[Step], infeasible: Side 
     """Raises VerificationError unless the two steps frame the chain, and it speaks of the relaxed side."""
     cones, framing = original.cones, [step for step in steps if isinstance(step, Enclose | Release)]
     if not (cones.nonsymmetric and steps):
-        require(not framing, "the problem has no exponential or power cones to enclose")
+        require(not framing, "the problem has no nonsymmetric cones to enclose")
         return
     first = steps[0]
-    require(isinstance(first, Enclose), "the exponential and power cones are not enclosed")
+    require(isinstance(first, Enclose), "the nonsymmetric cones are not enclosed")
     assert isinstance(first, Enclose)
     require(infeasible in (None, first.relaxed), "the side that is proved infeasible is not the relaxed one")
-    closing = [] if infeasible else [Release(cones.exp, cones.power)]
+    closing = [] if infeasible else [Release(**keywords(cones))]
     framed = framing[1:] == closing and (infeasible or steps[-1] is framing[-1])
-    require(bool(framed), "the exponential and power cones are not released as they were enclosed")
+    require(bool(framed), "the nonsymmetric cones are not released as they were enclosed")
 
 
 def _heads(start: int, count: int) -> Ints:

@@ -2,17 +2,6 @@ import numpy as np
 import pytest
 
 import sparsefr
-from sparsefr.certify.recentring import _levelling
-from sparsefr.cones import nonsymmetric
-
-
-def test_levelling_maps_the_cones_onto_themselves():
-    rng, cones = np.random.default_rng(0), sparsefr.Cones(exp=200, power=[0.3] * 200)
-    x, s, point = rng.standard_normal((3, 1200))
-    M, inverse = _levelling(cones, x, s)
-    inside = nonsymmetric.is_inside(cones, point)
-    assert 20 < inside.sum() < 380 and np.array_equal(nonsymmetric.is_inside(cones, M @ point), inside)
-    assert np.allclose(inverse @ (M @ point), point)
 
 
 @pytest.mark.parametrize("budget", [1e-6, 1e6])

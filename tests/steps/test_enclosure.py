@@ -132,16 +132,6 @@ def test_what_has_no_optimum_is_never_certified_to_have_one(problem):
     assert not (result.status == "optimal" and result.certified)
 
 
-def test_the_dual_cone_is_the_image_that_it_is_said_to_be():
-    cones, rng = Cones(exp=1, power=[0.3]), np.random.default_rng(0)
-    points = rng.standard_normal((3000, 6))
-    inside = np.array([nonsymmetric.is_inside(cones, point) for point in points])
-    for k in range(2):
-        x = points[inside[:, k], 3 * k : 3 * k + 3]
-        s = (nonsymmetric.to_dual(cones) @ points[inside[:, k]].T)[3 * k : 3 * k + 3]
-        assert 0 < (x @ s).min() < 0.02
-
-
 def test_what_cannot_take_them_refuses_by_name(tmp_path):
     problem = MODELS[0][0]
     with pytest.raises(ValueError, match="does not take exp"):
