@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from sparsefr.certify.diagnosis import Diagnosis
+from sparsefr.cones import nonsymmetric
 from sparsefr.model import Floats, Side, Solution
 from sparsefr.presolve.reduction import Reduction
 from sparsefr.presolve.report import dimacs, orders
@@ -132,6 +133,5 @@ def _sizes(sizes: dict[str, Any]) -> str:
     parts += [
         f"{label} {orders(sizes[key])}" for key, label in (("soc", "Lorentz"), ("psd", "PSD")) if sizes[key]
     ]
-    counts = ("exponential", sizes["exp"]), ("power", len(sizes["power"]))
-    parts += [f"{label} {count}" for label, count in counts if count]
+    parts += [f"{label} {count}" for label, count in nonsymmetric.counts(sizes).items()]
     return "; ".join([f"rows {sizes['rows']}", *parts])

@@ -21,7 +21,7 @@ _CHUNK = 1 << 20  # numbers that are sorted at once
 
 def check_other_form(problem: Problem) -> float:
     """The sides can change places when the cone is its own dual, apart from the free variables."""
-    require(not problem.cones.nonsymmetric, "exponential and power cones are not their own duals")
+    require(not problem.cones.nonsymmetric, "nonsymmetric cones are not their own duals")
     return 0.0
 
 
@@ -31,7 +31,7 @@ def check_units(problem: Problem, rows: Floats, vector: Floats, indices: Floats)
     for factors, size in ((rows, problem.rows), (vector, cones.vector_size), (indices, cones.matrix_order)):
         require_array("a list of units", factors, (size,))
         require(np.all(np.frexp(factors)[0] == 0.5), "a unit is not a power of two")
-    require(not cones.nonsymmetric, "exponential and power cones keep their units")
+    require(not cones.nonsymmetric, "nonsymmetric cones keep their units")
     tail = vector[cones.lorentz_start :]
     squares = np.log2(tail) + np.log2(np.abs(lorentz.reflected(cones, tail)))
     require(

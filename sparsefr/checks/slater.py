@@ -77,7 +77,7 @@ def check_feasible(problem: Problem, point: SlaterPoint, room: float = 0.0, nois
         errors, value, value_error = _primal_errors(problem, packed, sizes, room, noise)
 
     inside = nonsymmetric.holds(cones, packed[curved], errors[curved] + room * sizes[curved], dual)
-    require(inside, "the point is not inside an exponential or power cone by more than its error")
+    require(inside, "the point is not inside a nonsymmetric cone by more than its error")
     relative = errors * _inverses(sizes)
     require(np.all(relative < 1), "the point is not inside the cone by more than its error")
     blocks = _at_its_worst(problem, problem.symmetric(packed) if matrix is None else matrix, roots, relative)

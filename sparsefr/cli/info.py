@@ -9,6 +9,7 @@ import numpy as np
 from sparsefr.chordal.tree import clique_tree
 from sparsefr.cli.options import add_problem_argument
 from sparsefr.cli.output import Output, affine
+from sparsefr.cones import nonsymmetric
 from sparsefr.formats.reading import read_with_format
 from sparsefr.model import Problem
 from sparsefr.model.hermitian import hermitian_blocks
@@ -37,8 +38,7 @@ def run(args: argparse.Namespace) -> Output:
         "Lorentz cones": orders(sizes["soc"]) if sizes["soc"] else None,
         "PSD blocks": orders(cones.psd),
         "Hermitian": f"{hermitian_blocks(problem).sum()} of the blocks" if problem.is_complex else None,
-        "exponential": cones.exp or None,
-        "power cones": len(cones.power) or None,
+        **nonsymmetric.counts(sizes),
         "face order": cones.order,
         "nonzeros": sizes["nonzeros"],
         "magnitudes": _magnitudes(held),

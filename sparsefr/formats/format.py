@@ -22,7 +22,7 @@ class Format:
     endings: tuple[str, ...] = ()  # of the names that ask for it; none if it is only read
     write: Callable[[Rewriting, IO[bytes]], None] | None = None
     rewrite: Callable[[Problem], Rewriting] = real_form  # into what the format can hold
-    nonsymmetric: bool = False  # whether it holds exponential and power cones
+    nonsymmetric: bool = False  # whether it holds nonsymmetric cones
     side: str | None = "primal"  # that a file is read on; None if it states the side and the sense
     sign: float = 1.0  # of the value that a file's solvers print, against ours
     constant: bool = False  # whether it holds the objective's constant

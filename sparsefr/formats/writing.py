@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sparsefr.cones.nonsymmetric import TITLES
 from sparsefr.errors import InputError
 from sparsefr.formats.files import Location, path_text, replacing
 from sparsefr.formats.format import Format
@@ -63,9 +64,7 @@ def write_file(problem: Problem, path: Location, steps: Sequence[Step] | None = 
     with replacing(path) as stream:
         try:
             if problem.cones.nonsymmetric and not chosen.nonsymmetric:
-                raise InputError(
-                    f"the {chosen.title} format cannot hold exponential or power cones; write .cbf"
-                )
+                raise InputError(f"the {chosen.title} format cannot hold {TITLES} cones; write .cbf")
             with np.errstate(over="ignore", invalid="ignore"):
                 rewriting = chosen.rewrite(problem) if steps is None else rewritten(problem, steps)
             if not is_finite(rewriting.result):

@@ -9,18 +9,21 @@ from typing import Any
 import cvxpy
 import cvxpy.settings as keys
 import numpy as np
-from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
+from cvxpy.constraints import SOC, NonNeg, SvecPSD, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from cvxpy.utilities.psd_utils import TriangleKind
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.frontends.answer import Reply, solve_model
 from sparsefr.frontends.dust import without_empty_halves
 from sparsefr.frontends.model import checked_model
 from sparsefr.model import Cones, Ints
 
+_NONSYMMETRIC = {name: kind.cvxpy for name, kind in KINDS.items() if kind.cvxpy}
+_CONSTRAINTS = [getattr(cvxpy.constraints, constraint) for constraint, _ in _NONSYMMETRIC.values()]
 # For a certified answer, and for one that is not.
 _STATUSES = {
     "optimal": (keys.OPTIMAL, keys.OPTIMAL_INACCURATE),
@@ -31,7 +34,7 @@ _STATUSES = {
 
 
 class CvxpySolver(ConicSolver):
-    SUPPORTED_CONSTRAINTS: Any = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
+    SUPPORTED_CONSTRAINTS: Any = (Zero, NonNeg, SOC, SvecPSD, *_CONSTRAINTS)
     EXP_CONE_ORDER: Any = (0, 1, 2)
     # The lower triangle by columns is the upper one by rows. Without sqrt 2, integer data stay exact.
     PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
@@ -63,7 +66,8 @@ class CvxpySolver(ConicSolver):
     ) -> Reply:
         problem, dims = _calling_problem(), data[self.DIMS]
         sign = -1.0 if problem is not None and isinstance(problem.objective, cvxpy.Maximize) else 1.0
-        cones = Cones(dims.zero, dims.nonneg, dims.soc, (), dims.psd, exp=dims.exp, power=dims.p3d)
+        others = {name: getattr(dims, attribute) for name, (_, attribute) in _NONSYMMETRIC.items()}
+        cones = Cones(dims.zero, dims.nonneg, dims.soc, (), dims.psd, **others)
         G, h, rows = data[keys.A], data[keys.B], np.arange(len(data[keys.B]))
         if cones.nonsymmetric:  # CVXPY has these cones after the PSD blocks
             rows[cones.nonsymmetric_start :] = np.roll(

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.model import Cones, Floats, Ints, Mask, Solution, Sparse
 from sparsefr.model.arrays import real_vector
+from sparsefr.model.cones import grouped
 from sparsefr.model.layout import triangle_entries, triangle_places
 
-_KINDS = ("free", "nonneg", "soc", "rsoc", "exp", "psd")
+_KINDS = ("free", "nonneg", "soc", "rsoc", *KINDS, "psd")
 
 
 class Member(NamedTuple):
@@ -129,8 +131,9 @@ def stacked(
         h.append(members[k].constant)
         rows[k] = slice(height, height := height + len(h[-1]))
     row, variable, value = map(np.concatenate, zip(*entries, strict=True))
-    free, nonneg, soc, rsoc, exp, psd = ([m.size for m in members if m.kind == kind] for kind in _KINDS)
-    cones = Cones(sum(free), sum(nonneg), soc, rsoc, psd, exp=sum(exp))
+    free, nonneg, soc, rsoc, *_, psd = ([m.size for m in members if m.kind == kind] for kind in _KINDS)
+    others = grouped((m.kind, ()) for m in members if m.kind in KINDS)
+    cones = Cones(sum(free), sum(nonneg), soc, rsoc, psd, **others)
     G = sp.csr_array((-value, (row, variable)), (height, len(q)))
     return checked_model(G, np.concatenate(h), q, cones, constant, sign), rows
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.cones.nonsymmetric import to_dual
+from sparsefr.cones.nonsymmetric import extended, to_dual
 from sparsefr.frontends.model import Model
 from sparsefr.model import Floats, Ints, Origin, Side, Solution, packed
 from sparsefr.tolerances import EPSILON
@@ -20,8 +20,7 @@ class AsDual:
         self.model, cones, G, h = model, model.cones, model.G, model.h
         self._to_dual = None
         if cones.nonsymmetric:  # s lies in the dual cone, which is a linear image of the cone itself
-            before, after = (sp.eye_array(n) for n in (cones.nonsymmetric_start, len(h) - cones.vector_size))
-            self._to_dual = sp.csr_array(sp.block_diag([before, to_dual(cones), after]))
+            self._to_dual = extended(cones, to_dual(cones), len(h))
             G, h = self._to_dual @ G, self._to_dual @ h
         origin = Origin("dual", -model.sign, -model.constant)
         self.problem = packed(cones, G.T.tocsr(), -model.q, h, *model.places, origin)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.model.arrays import MatrixEntries, VectorEntries
-from sparsefr.model.cones import Cones
+from sparsefr.model.cones import Cones, keywords
 from sparsefr.model.solution import Solution
 from sparsefr.model.types import Floats, Ints
 
@@ -122,4 +122,4 @@ def touched(cones: Cones, vector: VectorEntries, matrix: MatrixEntries) -> tuple
     free, scalars = np.searchsorted(coordinates, (cones.free, cones.lorentz_start)).tolist()
     orders = np.diff(np.searchsorted(coordinates, cones.vector_size + cones.psd_offsets))
     soc, rsoc = np.split(np.diff(np.searchsorted(coordinates, cones.lorentz_offsets)), [len(cones.soc)])
-    return Cones(free, scalars - free, soc, rsoc, orders, exp=cones.exp, power=cones.power), coordinates
+    return Cones(free, scalars - free, soc, rsoc, orders, **keywords(cones)), coordinates

@@ -16,7 +16,7 @@ from sparsefr.errors import InputError
 from sparsefr.model import arrays
 from sparsefr.model.arrays import OBJECTIVE, MatrixEntries, VectorEntries
 from sparsefr.model.cancellation import Cancellation
-from sparsefr.model.cones import Cones
+from sparsefr.model.cones import Cones, keywords
 from sparsefr.model.core import Core, touched
 from sparsefr.model.layout import nonsymmetric_last, sedumi_offsets, sedumi_places
 from sparsefr.model.types import Floats, Ints, Side, Sparse
@@ -146,8 +146,7 @@ class Problem:
             "nonneg": cones.nonneg,
             "soc": [*cones.soc, *cones.rsoc],
             "psd": list(cones.psd),
-            "exp": cones.exp,
-            "power": list(cones.power),
+            **{name: np.array(value).tolist() for name, value in keywords(cones).items()},
             "nonzeros": int(compact(self).A.nnz),
         }
 
@@ -180,8 +179,9 @@ class Problem:
         for values in chain((A.data, self.b), core.cost() if core else [self.c]):
             kind = "<c16" if np.iscomplexobj(values) else "<f8"
             digest.update((values + 0.0).astype(kind).tobytes())  # adding zero turns -0.0 into 0.0
-        if cones.nonsymmetric:
-            digest.update(np.array([cones.exp, *cones.power], "<f8").tobytes())
+        # A zero ends each list. With the last zeros left out, a new kind of cone changes no fingerprint.
+        others = [np.append(value, 0) if np.ndim(value) else value for value in keywords(cones).values()]
+        digest.update(np.trim_zeros(np.hstack(others), "b").astype("<f8").tobytes())
         return digest.hexdigest()
 
     def entries(self) -> tuple[VectorEntries, MatrixEntries]:

@@ -151,7 +151,7 @@ class Chain:
                 raise VerificationError(
                     f"step {number + 1} of {len(self.steps)} ({step.kind}): {error}"
                 ) from None
-        # These three take exponential and power cones as they are.
+        # These three take nonsymmetric cones as they are.
         plain = CoordinateSubspace | Symmetry | Decomposition
         first = len(list(takewhile(lambda step: isinstance(step, plain), self.steps)))
         require_enclosed(self.before(first), self.steps[first:], self.infeasible)

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import formats
+from sparsefr.cones.nonsymmetric import TITLES
 from sparsefr.errors import InputError
 from sparsefr.finders import Finder, finders_of
 from sparsefr.formats.files import Location
@@ -221,7 +222,7 @@ class Reduction:
         arguments.choice("form", form, FORMS)
         self._require_intact()
         if self.original.cones.nonsymmetric:
-            raise InputError("a reduction with exponential or power cones takes no other objective")
+            raise InputError(f"a reduction with {TITLES} cones takes no other objective")
         start, state = time.perf_counter(), with_objective(self._chain, self.side, self._history, c, b)
         return in_form(state, self.side, finders_of("sieve"), form, start)
 

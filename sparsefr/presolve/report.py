@@ -8,6 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from sparsefr.cones.nonsymmetric import KINDS
+from sparsefr.model.cones import count
+
 _WIDTH = 100
 _MOST_REMARKS = 5
 _SIZES = {
@@ -16,8 +19,7 @@ _SIZES = {
     "nonneg": "nonnegative",
     "soc": "Lorentz cones",
     "psd": "PSD blocks",
-    "exp": "exponential cones",
-    "power": "power cones",
+    **{name: f"{kind.title} cones" for name, kind in KINDS.items()},
     "nonzeros": "nonzeros",
 }
 
@@ -92,8 +94,8 @@ def _size_table(summary: dict[str, Any]) -> list[list[str]]:
     table = [["", *stages]]
     for key, label in _SIZES.items():
         values = [summary[stage][key] for stage in stages]
-        if key == "power":
-            values = list(map(len, values))
+        if key in KINDS:
+            values = list(map(count, values))
         if any(values) or key == "rows":
             table.append([label, *(orders(v) if isinstance(v, list) else str(v) for v in values)])
     return [

@@ -8,6 +8,7 @@ import numpy as np
 
 from sparsefr.checks.shapes import require
 from sparsefr.checks.slater import check_slater
+from sparsefr.cones.nonsymmetric import TITLES
 from sparsefr.errors import SparseFRError, VerificationError
 from sparsefr.model import Problem, Side, on_same_pattern, other_side
 from sparsefr.presolve.chain import Chain
@@ -158,7 +159,7 @@ def _same_size(first: float, second: float) -> bool:
 def proved(result: Verification, chain: Chain, side: Side) -> Verification:
     """The result of a passed check, with the outcome of an attempt at an exact proof."""
     if chain.original.cones.nonsymmetric:
-        return replace(result, notes=("not proved exactly: the problem has exponential or power cones",))
+        return replace(result, notes=(f"not proved exactly: the problem has {TITLES} cones",))
     try:
         from sparsefr.presolve.exact.algebra import UnprovedError
         from sparsefr.presolve.exact.proof import prove

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsefr.checks.equivalence import check_subspace, in_subspace, vector_cones
 from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Solution, packed
+from sparsefr.model.cones import grouped, members
 from sparsefr.model.problem import with_cancellation
 
 # Each round costs a pass over the data. A closure that creeps along a chain is given up, to stay linear.
@@ -109,8 +110,7 @@ def _kept_cones(cones: Cones, variables: Mask, indices: Mask) -> Cones:
         np.compress(lorentz[: len(cones.soc)], cones.soc),
         np.compress(lorentz[len(cones.soc) :], cones.rsoc),
         orders[orders > 0],
-        exp=int(others[: cones.exp].sum()),
-        power=np.compress(others[cones.exp :], cones.power),
+        **grouped(compress(members(cones), others)),
     )
 
 
