@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.cones import product, psd
+from sparsefr.cones import product
+from sparsefr.cones.projector import Projector
 from sparsefr.linalg import sparse, triangles
 from sparsefr.linalg.cholesky import factorize
 from sparsefr.model import Cones, Floats, Ints, Problem
@@ -49,7 +50,7 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
     normal = factorize(A @ transposed + _RIDGE * sp.eye_array(len(b), format="csr"))
     size_b, size_c = (1 + np.abs(data).max(initial=0) for data in (problem.b, problem.c))
 
-    projectors = [psd.Projector() for _ in blocks]
+    projectors = [Projector() for _ in blocks]
 
     def project(z: Floats) -> Floats:
         x = z / root

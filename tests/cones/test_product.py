@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sparsefr import Cones
-from sparsefr.cones import product, psd
+from sparsefr.cones import product
+from sparsefr.cones.projector import Projector
 from tests.solvers.problems import ALL_CONES, complementary_pair
 from tests.support import least_eigenvalue
 
@@ -33,7 +34,7 @@ def test_the_exponential_cone_is_not_its_own_dual():
 
 @pytest.mark.parametrize("hermitian", [False, True])
 def test_a_projector_is_right_whatever_the_rank_before(hermitian):
-    rng, nearest, order = np.random.default_rng(0), psd.Projector(), 70
+    rng, nearest, order = np.random.default_rng(0), Projector(), 70
     for ranks in ([2, 69], [1, 68], [0, 70], [35, 3], [3, 3], [69, 0]):
         Q = np.linalg.qr(rng.standard_normal((2, order, order, 2)) @ [1, 1j if hermitian else 0])[0]
         values = (

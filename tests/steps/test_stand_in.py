@@ -10,7 +10,7 @@ import pytest
 
 import sparsefr
 from sparsefr import Cones, Problem
-from sparsefr.cones.psd import Projector
+from sparsefr.cones.projector import Projector
 from sparsefr.model import core
 from tests.formats.helpers import COMPLEX, mat, run_csdp, saved
 from tests.support import INSTANCES, ROOT, dense, needs_instances
