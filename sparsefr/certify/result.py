@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import textwrap
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -100,6 +99,8 @@ class Result:
         return f"<Result: {self._headline()}>"
 
     def _repr_html_(self) -> str:
+        import html
+
         return f"<pre>{html.escape(str(self))}</pre>"
 
     def _headline(self) -> str:

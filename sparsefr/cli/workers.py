@@ -49,7 +49,7 @@ def processes(jobs: int) -> Iterator[Executor | None]:
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback; the main process deals with Ctrl-C
     threading.Thread(target=_follow_parent, daemon=True).start()
-    import sparsefr.finders  # noqa: F401
+    import sparsefr.finders.auxiliary.cliques  # noqa: F401
 
 
 def _follow_parent() -> None:

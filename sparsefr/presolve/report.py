@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
@@ -50,6 +49,8 @@ def as_text(summary: dict[str, Any]) -> str:
 
 
 def as_html(summary: dict[str, Any]) -> str:
+    import html
+
     def table(rows: list[list[str]]) -> str:
         tags = ["th"] + ["td"] * (len(rows) - 1)
         cells = (

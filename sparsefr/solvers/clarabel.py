@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import clarabel
 import numpy as np
 import scipy.sparse as sp
 
@@ -31,6 +30,8 @@ _FLOP_SECONDS = 6e-11
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
+    import clarabel
+
     lmi = Lmi(problem, by_rows=False)
     no_quadratic = sp.csc_matrix((problem.rows, problem.rows))
     answer = clarabel.DefaultSolver(
@@ -42,6 +43,8 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
 
 
 def _cones(cones: Cones) -> list[Any]:
+    import clarabel
+
     return [
         *([clarabel.ZeroConeT(cones.free)] if cones.free else []),
         *([clarabel.NonnegativeConeT(cones.nonneg)] if cones.nonneg else []),
@@ -52,6 +55,8 @@ def _cones(cones: Cones) -> list[Any]:
 
 
 def _options(settings: Settings) -> Any:
+    import clarabel
+
     options = clarabel.DefaultSettings()
     options.verbose = False
     options.time_limit = settings.deadline.remaining

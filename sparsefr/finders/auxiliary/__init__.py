@@ -1,6 +1,16 @@
-"""The full auxiliary problem, on both sides and all cones."""
+"""The full auxiliary problem, on both sides and all cones. Most solves end before it, so it loads late."""
 
-from sparsefr.finders.auxiliary.cliques import find_in_cliques
-from sparsefr.finders.auxiliary.joint import find_jointly
+from sparsefr.finders.search import Finding, Search
+from sparsefr.model import Problem, Side
 
-__all__ = ["find_in_cliques", "find_jointly"]
+
+def find_in_cliques(problem: Problem, side: Side, search: Search) -> Finding:
+    from sparsefr.finders.auxiliary import cliques
+
+    return cliques.find_in_cliques(problem, side, search)
+
+
+def find_jointly(problem: Problem, side: Side, search: Search) -> Finding:
+    from sparsefr.finders.auxiliary import joint
+
+    return joint.find_jointly(problem, side, search)
