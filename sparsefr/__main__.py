@@ -1,8 +1,13 @@
-"""`python -m sparsefr`."""
+"""`python -m sparsefr`, and the command `sparsefr`."""
 
-import sys
+from typing import NoReturn
 
-from sparsefr.cli import main
+from sparsefr.cli import main, process
+
+
+def run() -> NoReturn:
+    process.exit_after(main)
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import gc
+import logging
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import NoReturn, TextIO
 
@@ -34,6 +36,24 @@ def loading() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def exit_after(command: Callable[[], int]) -> NoReturn:
+    """Ends the process with the command's status, without taking hundreds of modules apart one by one.
+
+    Threads are still joined, and the exit handlers that the command registers run first.
+    """
+    status: int | None = None
+
+    @atexit.register
+    def leave() -> None:
+        if status is not None:
+            logging.shutdown()
+            _flush()
+            os._exit(status)
+
+    status = command()
+    sys.exit(status)
 
 
 def say(text: str) -> None:
@@ -87,8 +107,9 @@ def output_to_stderr() -> Iterator[None]:
 
 def _flush() -> None:
     """Empties the buffers of Python and of the C library."""
-    with suppress(AttributeError, OSError):
-        sys.stdout.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError, OSError):
+            stream.flush()
     with suppress(AttributeError, OSError):
         ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
 

@@ -166,3 +166,12 @@ def test_a_system_without_sysconf_is_asked_for_its_memory(monkeypatch):
     monkeypatch.delattr(os, "sysconf", raising=False)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: small)
     assert resources.machine_memory() == 123 << 20
+
+
+def test_the_quick_exit_keeps_the_status_the_output_and_the_exit_handlers():
+    done = python(
+        "import atexit; from sparsefr.cli import process\n"
+        "def command(): atexit.register(print, 'handler'); print('unflushed'); return 3\n"
+        "process.exit_after(command)"
+    )
+    assert (done.returncode, done.stdout.split(), done.stderr) == (3, ["unflushed", "handler"], "")
