@@ -7,6 +7,7 @@ import os
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -39,15 +40,21 @@ class Deadline:
 
 def machine_memory() -> int:
     """Bytes that this process may use: the least of the machine's, the container's and its own limit."""
-    limits = []
+    limits = _container_limits().copy()
     with suppress(ImportError, ValueError, OSError):
         limits.append(_physical_memory())
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
     return int(
         min(spare_address_space(), min((limit for limit in limits if limit > 0), default=_ASSUMED_MEMORY))
     )
+
+
+@cache
+def _container_limits() -> list[int]:
+    limits = []
+    for path in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return limits
 
 
 def _physical_memory() -> int:
@@ -67,8 +74,8 @@ def spare_address_space() -> float:
     limit, used = resource.getrlimit(resource.RLIMIT_AS)[0], 0
     if limit == resource.RLIM_INFINITY:
         return math.inf
-    with suppress(OSError):
-        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    with suppress(OSError), open("/proc/self/statm", "rb", buffering=0) as pages:
+        used = int(pages.read(64).split()[0]) * resource.getpagesize()
     return max(0, limit - used)
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from sparsefr.certify.attempt import attempt
 from sparsefr.certify.plan import Plan
+from sparsefr.certify.points import as_matrix
 from sparsefr.certify.progress import Progress
 from sparsefr.certify.result import Result
 from sparsefr.certify.strategies import settle
 from sparsefr.certify.verdict import Route
 from sparsefr.errors import VerificationError
-from sparsefr.linalg import sparse
 from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Side, Solution
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.reduction import Reduction
@@ -88,7 +88,7 @@ def _refitted(problem: Problem, ray: Solution) -> PrimalCertificate | DualCertif
             F @ Q * np.sqrt(1 + step * values) for F, (values, Q) in zip(factors, spectra, strict=True)
         ]
         if step == 1:
-            return _polished(data[:, : len(vector)], blocks, target, vector, factors)
+            return _polished(problem, data[:, : len(vector)], blocks, target, vector, factors)
     raise VerificationError("the earlier ray's face holds no ray of these data")
 
 
@@ -98,7 +98,12 @@ def _without_noise(F: Floats) -> Floats:
 
 
 def _polished(
-    columns: Floats, blocks: list[Floats], target: Floats, vector: Floats, factors: list[Floats]
+    problem: Problem,
+    columns: Floats,
+    blocks: list[Floats],
+    target: Floats,
+    vector: Floats,
+    factors: list[Floats],
 ) -> DualCertificate:
     """After one Gauss-Newton step on the factors, which takes out the slight error of their range."""
     M = np.hstack(
@@ -111,9 +116,8 @@ def _polished(
     step = np.linalg.lstsq(M, target - M @ point, rcond=_CLEAR)[0]
     w, *changes = np.split(step, np.cumsum([len(vector), *(F.size for F in factors)])[:-1])
     moved = [F + change.reshape(F.shape) / 2 for F, change in zip(factors, changes, strict=True)]
-    matrix = sparse.block_diagonal([F @ F.T for F in moved])
-    matrix.eliminate_zeros()
-    return DualCertificate(vector * (1 + w), matrix, None)
+    x = np.concatenate([vector * (1 + w), *((F @ F.T).ravel() for F in moved)])
+    return DualCertificate(x[: len(vector)], as_matrix(problem, x), None)
 
 
 def _replayed(state: State, side: Side, earlier: Reduction) -> State:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from sparsefr.certify.approach import only_side
 from sparsefr.certify.derived import rays
 from sparsefr.certify.plan import Plan
+from sparsefr.certify.points import as_solution
 from sparsefr.certify.strategies import settle
 from sparsefr.checks.certificate import is_definite_ray
 from sparsefr.checks.ray import check_ray
@@ -18,7 +18,7 @@ from sparsefr.checks.residuals import pairings
 from sparsefr.errors import VerificationError
 from sparsefr.finders import FINDERS
 from sparsefr.model import PrimalCertificate, Problem, Side, Solution, other_side
-from sparsefr.model.solution import psd_factor
+from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.presolve.chain import Chain
 from sparsefr.solvers.choice import SOLVERS
 from sparsefr.steps.restriction import Infeasibility
@@ -67,13 +67,15 @@ def _mapped_back(proof: Chain) -> Solution:
     last = proof.steps[-1] if proof.steps else None
     if not isinstance(last, Infeasibility):
         raise VerificationError("the chain does not end in a ray")
-    certificate, offsets = last.proposal, proof.problem.cones.psd_offsets
+    certificate = last.proposal
     if isinstance(certificate, PrimalCertificate):
         ray = Solution(-certificate.y)
     else:
-        matrix = certificate.matrix
-        blocks = (matrix[start:stop, start:stop] for start, stop in pairwise(offsets))
-        ray = Solution(None, certificate.vector, tuple(psd_factor(block.toarray()) for block in blocks))
+        cones, matrix = proof.problem.cones, certificate.matrix.tocoo()
+        places = sedumi_places(cones, matrix.row, matrix.col)
+        x = np.bincount(places, matrix.data, sedumi_offsets(cones)[-1]).astype(float)
+        x[: cones.vector_size] = certificate.vector
+        ray = as_solution(proof.problem, {"primal": x})
     ray = proof.undo(_with_gain(proof.problem, ray, _FAR_OUT))
     if ray.excess is not None:
         raise VerificationError("the ray does not map back")

@@ -63,6 +63,10 @@ class Model:
         Rows repeat in a block that holds a Hermitian matrix as [[R, -I], [I, R]].
         """
         cones, (i, j), every = self.cones, self.places, np.arange(len(self.h))
+        sample = self.G @ np.cos(np.arange(len(self.q)))  # which rules out most blocks at no cost
+        corners = np.array([cones.psd_offsets[:-1], cones.psd_offsets[:-1] + np.diff(cones.psd_offsets) // 2])
+        if not np.equal(*sample[self.row_of(corners, corners)]).any():
+            return every, np.ones(len(every))
         block, vector = cones.block_of[i], slice(cones.vector_size)
         start, size = cones.psd_offsets[block], np.array(cones.psd, np.int64)[block]
         first, second = (start + (index - start + size // 2) % size for index in (i, j))
@@ -73,7 +77,6 @@ class Model:
             faults = np.bincount(block, differs[vector.stop :] | (size % 2 == 1), len(cones.psd))
             return np.append(np.zeros(vector.stop, bool), faults[block] == 0)
 
-        sample = self.G @ np.cos(np.arange(len(self.q)))  # which rules out most blocks at no cost
         paired = hermitian((sign * self.h[twin] != self.h) | (sign * sample[twin] != sample))
         if paired.any():
             paired &= hermitian(np.diff((_selection(twin, sign) @ self.G - self.G).indptr) > 0)
@@ -103,7 +106,9 @@ class Model:
 
     def triangles(self, solution: Solution) -> Floats:
         """The PSD blocks of a point x, in the order of the rows."""
-        blocks = [solution.matrix(k)[np.triu_indices(order)] for k, order in enumerate(self.cones.psd)]
+        blocks = [
+            solution.matrix(k)[~np.tri(order, k=-1, dtype=bool)] for k, order in enumerate(self.cones.psd)
+        ]
         return np.concatenate([np.zeros(0), *blocks])
 
 

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from sparsefr.model.cones import Cones
 from sparsefr.model.types import Ints
 
 
+@lru_cache(maxsize=16)
 def sedumi_offsets(cones: Cones) -> Ints:
     """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
-    return cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])
+    offsets = cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])
+    offsets.flags.writeable = False
+    return offsets
 
 
 def sedumi_places(cones: Cones, i: Ints, j: Ints) -> Ints:

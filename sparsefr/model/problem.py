@@ -21,6 +21,8 @@ from sparsefr.model.core import Core, touched
 from sparsefr.model.layout import nonsymmetric_last, sedumi_offsets, sedumi_places
 from sparsefr.model.types import Floats, Ints, Side, Sparse
 
+_SMALL_ORDER = 64  # up to which SciPy's conversions and lookups cost more in calls than in arithmetic
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -203,12 +205,19 @@ class Problem:
         value, order = point[self.cones.vector_size :], self.cones.matrix_order
         used = np.flatnonzero(value)
         off = used[self.i[used] != self.j[used]]
-        places = np.concatenate([self.i[used], self.j[off]]), np.concatenate([self.j[used], self.i[off]])
-        return sp.csr_array((np.concatenate([value[used], value[off]]), places), shape=(order, order))
+        i, j = np.concatenate([self.j[off], self.i[used]]), np.concatenate([self.i[off], self.j[used]])
+        values = np.concatenate([value[off], value[used]])
+        if order > _SMALL_ORDER:
+            return sp.csr_array((values, (i, j)), shape=(order, order))
+        by_row = np.argsort(i, kind="stable")
+        starts = np.searchsorted(i[by_row], np.arange(order + 1))
+        return sp.csr_array((values[by_row], j[by_row], starts), shape=(order, order))
 
     def on_pattern(self, matrix: Sparse) -> Floats:
         """The entries of a sparse matrix at the places of the pattern."""
-        return np.asarray(matrix[self.i, self.j]).ravel() if len(self.i) else np.zeros(0)
+        if self.cones.matrix_order <= _SMALL_ORDER:
+            return matrix.toarray()[self.i, self.j]
+        return np.asarray(matrix[self.i, self.j]).ravel()
 
     def __repr__(self) -> str:
         return (

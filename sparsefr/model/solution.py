@@ -97,7 +97,7 @@ def mapped_ray(undo: Callable[[Solution], Solution], ray: Solution) -> Solution:
 
 def psd_factor(matrix: Floats) -> Floats:
     """F with F F' the PSD part of a symmetric or Hermitian matrix, largest direction first."""
-    return psd_factors(matrix[None])[0]
+    return psd_factors(matrix[None])[0] if matrix.any() else matrix[:, :0].copy()
 
 
 def psd_factors(batch: Floats) -> list[Floats]:
