@@ -57,10 +57,10 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
     problem = known.problem
     if shortage := memory_shortage(_BYTES_PER_ENTRY * float(sedumi_offsets(problem.cones)[-1])):
         return Run(known, trouble=f"solving the reduced problem {shortage}")
-    automatic, plan = plan.solver == "auto", replace(plan, solver=plan.solvers(problem)[0])
     for each in (side,) if relaxed else (side, other_side(side)):
         if not objective(problem, each).any():
             return _feasibility(known, each, plan)
+    automatic, plan = plan.solver == "auto", replace(plan, solver=plan.solvers(problem)[0])
     if exact := _by_linear_algebra(problem):
         return replace(_bracketed(known, side, exact, plan, exact=True), solver=None)
     seconds, until = estimate(problem, plan.solver).seconds, _before_recovery(problem, plan.deadline)
@@ -145,7 +145,8 @@ def _feasibility(known: Evidence, side: Side, plan: Plan) -> Run:
     if exact and exact.iterate:
         witness.find_interior(exact.iterate)
     elif not witness.take_hint() and (plan.brief or not witness.find_interior()):
-        witness.solve_for_interior()
+        plan = replace(plan, solver=plan.solvers(problem)[0])
+        witness.solve_for_interior(plan.solver)
     solver, point = plan.solver if witness.last_run else None, witness.interior
     if point is None and not is_homogeneous(problem, side):
         found = _unchecked(known, side, exact or witness.last_run or Outcome("time_limit"), plan.solver)
@@ -194,7 +195,7 @@ def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact:
             if plan.solver == "admm":
                 witness.project_for_interior(found.points[each])
             else:
-                witness.solve_for_interior()
+                witness.solve_for_interior(plan.solver)
         end, evidence = None if plan.deadline.passed else witness.find_end(found.iterate), witness.evidence
         interior |= {} if witness.interior is None else {each: witness.interior}
         ends |= {} if end is None else {each: end}

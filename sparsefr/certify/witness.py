@@ -73,7 +73,7 @@ class Witness:
                 return self._takes(self._points.corrected(y))
         return False
 
-    def solve_for_interior(self) -> None:
+    def solve_for_interior(self, solver: str) -> None:
         """With no objective, the central path ends in the relative interior. It can be left much earlier."""
         plan, problem = self._plan, without_objective(self._problem, self._side)
         thorough = not plan.brief and plan.affords(problem, INSTANT)
@@ -83,7 +83,7 @@ class Witness:
             patient=thorough,
             callback=lambda iterate: self._takes(self._roomy(iterate)),
         )
-        self.last_run = choice.run(problem, settings, plan.solver)
+        self.last_run = choice.run(problem, settings, solver)
         last = self.last_run.iterate
         if self.interior is None and last is not None and last.tau > 0 and not plan.deadline.passed:
             with suppress(*FAILURES):
