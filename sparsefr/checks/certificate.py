@@ -21,6 +21,7 @@ from sparsefr.checks.shapes import check_shapes, require
 from sparsefr.cones import lorentz
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
+from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.linalg.scaling import Scaling, equilibrate
 from sparsefr.model import (
     Cascade,
@@ -82,6 +83,7 @@ def _check(
     if isinstance(certificate, PrimalCertificate):
         point = primal_exposer(problem, certificate.y, margins, scaling)
     else:
+        require(scaling is not None or not _is_singular_ray(certificate), "the ray is singular")
         point = dual_exposer(problem, certificate, margins, scaling)
     margins.require_small(point.error, "the certificate's equations")
     face = certificate.face
@@ -95,6 +97,15 @@ def _check(
     else:
         error = _check_matrix_face(point, face, margins, error)
     return _check_vector_face(problem, point, face, margins, error)
+
+
+def _is_singular_ray(certificate: DualCertificate) -> bool:
+    """A quick look at a small ray, which spares the first try where that must fail."""
+    if certificate.face is not None or certificate.matrix.shape[0] > DENSE_ORDER:
+        return False
+    X = certificate.matrix.toarray()
+    diagonal = X.diagonal()
+    return not is_positive_definite(X + X.T + np.diag((diagonal == 0) - core.CANCELLATION * diagonal))
 
 
 def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: float) -> float:
@@ -161,7 +172,8 @@ def _check_ray(problem: Problem, point: Exposer, margins: Margins, scaled: bool)
 
     Z = sparse.without_cancelled(point.matrix, point.matrix_terms, core.CANCELLATION)
     support = np.flatnonzero(np.diff(Z.indptr))
-    Z, terms = Z[support][:, support], (point.matrix_terms.diagonal() + point.index_floor**2)[support]
+    terms = (point.matrix_terms.diagonal() + point.index_floor**2)[support]
+    Z = Z if len(support) == Z.shape[0] else Z[support][:, support]
     inside = (least > margins.definite(error) * sizes) | (lorentz.norms(cones, tail) == 0)
     if not scaled and inside.all() and margins.is_definite(Z, terms, error):
         return error

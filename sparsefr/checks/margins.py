@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sparsefr import tolerances as core
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
-from sparsefr.linalg.cholesky import is_positive_definite
+from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.model import Floats, Problem, Sparse
 
 # What a certificate exposes must be positive by this share of its terms, or by DEFINITE_OVER_ERROR times
@@ -103,6 +103,7 @@ def _is_definite_with(Z: Sparse, diagonal_terms: Floats, shift: float) -> bool:
     if np.count_nonzero(Z.data) == np.count_nonzero(diagonal):
         return bool(np.all(diagonal + shift * diagonal_terms > 0))
     scale = 1 / np.sqrt(diagonal_terms)
-    return is_positive_definite(
-        sparse.scaled(Z, scale, scale) + shift * sp.eye_array(len(scale), format="csr")
-    )
+    unit = sparse.scaled(Z, scale, scale)
+    if len(scale) <= DENSE_ORDER:
+        return is_positive_definite(unit.toarray() + shift * np.eye(len(scale)))
+    return is_positive_definite(unit + shift * sp.eye_array(len(scale), format="csr"))

@@ -18,6 +18,7 @@ from sparsefr.resources import spare_address_space
 
 Solver = Callable[[Floats], Floats]
 
+DENSE_ORDER = 100  # up to which a sparse matrix is factorised as a dense one
 _SYMMETRIC_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -42,7 +43,7 @@ def factorize(M: Sparse | Floats) -> Solver:
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     if order == 0:
         return np.copy
-    if sp.issparse(M) and (order <= 100 or M.size >= 0.2 * order**2):
+    if sp.issparse(M) and (order <= DENSE_ORDER or M.size >= 0.2 * order**2):
         M = sp.csr_array(M).toarray()
     if not sp.issparse(M):
         return partial(la.cho_solve, la.cho_factor(M, lower=True, check_finite=False), check_finite=False)

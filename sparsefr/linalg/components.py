@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from sparsefr.linalg.cholesky import is_positive_definite
+from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Floats, Ints, Sparse
 from sparsefr.tolerances import EPSILON
@@ -43,6 +43,8 @@ def dense_batch(M: Sparse, groups: Ints) -> Floats:
 
 def negativity(M: Sparse) -> float:
     """max(0, -least eigenvalue). For a large component, an upper bound within 20% or at rounding level."""
+    if M.shape[0] <= DENSE_ORDER and is_positive_definite(M.toarray()):
+        return 0.0
     worst = 0.0
     for groups in component_groups(M):
         if groups.shape[1] <= _LARGEST_DENSE:

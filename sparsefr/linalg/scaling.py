@@ -65,9 +65,7 @@ def equilibrate(problem: Problem, side: Side | None = None, sweeps: int = 0) -> 
     A = problem.A
     floor = np.minimum(sparse.row_maxima(A)[sparse.entry_rows(A)], sparse.column_maxima(A)[A.indices])
     A = sparse.only(A, np.abs(A.data) > core.NEGLIGIBLE * floor)
-    right = sp.hstack([A, sp.csr_array(b[:, None])], format="csr")
-    data = sp.vstack([right, sp.csr_array(np.append(c, 0.0)[None])], format="csr")
-    spread = _spread(problem)
+    data, spread = _bordered(A, b, c), _spread(problem)
     exponents = _evened(data, spread, np.clip(_column_exponents(data, spread), -250, 250), sweeps)
     exponents = np.clip(np.round(exponents), -250, 250)
     columns = np.exp2(spread @ exponents)[:-1]
@@ -76,6 +74,16 @@ def equilibrate(problem: Problem, side: Side | None = None, sweeps: int = 0) -> 
     b_scale, c_scale = sparse.inverse_powers_of_two(largest)
     indices = np.exp2(exponents[len(exponents) - 1 - problem.cones.matrix_order : -1])
     return Scaling(rows, columns[: problem.cones.vector_size], indices, columns, b_scale, c_scale)
+
+
+def _bordered(A: Sparse, b: Floats, c: Floats) -> Sparse:
+    """[[A, b], [c, 0]]."""
+    rows, columns = np.flatnonzero(b), np.flatnonzero(c)
+    ends = A.indptr[rows + 1]
+    values = np.append(np.insert(A.data, ends, b[rows]), c[columns])
+    indices = np.append(np.insert(A.indices, ends, len(c)), columns)
+    starts = np.append(A.indptr + np.append(0, np.cumsum(b != 0)), len(values))
+    return sp.csr_array((values, indices, starts), shape=(len(b) + 1, len(c) + 1))
 
 
 def _spread(problem: Problem) -> Sparse:
@@ -100,20 +108,22 @@ def _spread(problem: Problem) -> Sparse:
 
 def _column_exponents(data: Sparse, spread: Sparse) -> Floats:
     """Least squares on log2|data| + row exponent + (spread @ exponents), with the rows' own eliminated."""
-    pattern = sparse.with_data(data, np.ones(data.nnz))
-    logarithms = sparse.with_data(data, np.log2(np.abs(data.data)))
-    per_row, per_column = np.maximum(np.diff(data.indptr), 1), pattern.sum(axis=0)
-    rhs = spread.T @ (pattern.T @ (logarithms.sum(axis=1) / per_row) - logarithms.sum(axis=0))
-    diagonal = np.maximum(spread.power(2).T @ per_column, 1.0)
+    pattern, logarithms = sparse.with_data(data, np.ones(data.nnz)), np.log2(np.abs(data.data))
     gather, by_column = spread.T, pattern.T  # transposing costs more than a small product
+    per_row, per_column = np.maximum(np.diff(data.indptr), 1), by_column @ np.ones(data.shape[0])
+    row_means = np.bincount(sparse.entry_rows(data), logarithms, data.shape[0]) / per_row
+    rhs = gather @ (by_column @ row_means - np.bincount(data.indices, logarithms, data.shape[1]))
+    squares = spread.data**2 * per_column[sparse.entry_rows(spread)]
+    diagonal = np.maximum(np.bincount(spread.indices, squares, len(rhs)), 1.0)
 
     def normal(exponents: Floats) -> Floats:
         columns = spread @ exponents
         product = gather @ (per_column * columns - by_column @ (pattern @ columns / per_row))
         return product + 1e-9 * diagonal * exponents  # the shift settles those that no entry fixes
 
-    operator = sla.LinearOperator((len(rhs), len(rhs)), matvec=normal, dtype=np.float64)
-    return sla.cg(operator, rhs, rtol=1e-4, atol=1e-3, maxiter=_ITERATIONS, M=sp.diags_array(1 / diagonal))[0]
+    shape, inverse = (len(rhs), len(rhs)), 1 / diagonal
+    operator, jacobi = (sla.LinearOperator(shape, f, dtype=np.float64) for f in (normal, inverse.__mul__))
+    return sla.cg(operator, rhs, rtol=1e-4, atol=1e-3, maxiter=_ITERATIONS, M=jacobi)[0]
 
 
 def _evened(data: Sparse, spread: Sparse, exponents: Floats, sweeps: int) -> Floats:

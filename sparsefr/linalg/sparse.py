@@ -59,7 +59,15 @@ def selector(chosen: Ints, size: int) -> Sparse:
 
 def without_cancelled(values: Sparse, magnitudes: Sparse, tolerance: float) -> Sparse:
     """`values` without the entries that are at most `tolerance` times the magnitudes summed into them."""
+    if _is_same_structure(values, magnitudes):
+        return only(values, np.abs(values.data) > tolerance * magnitudes.data)
     return sp.csr_array(values.multiply(abs(values) > tolerance * magnitudes))
+
+
+def _is_same_structure(first: Sparse, second: Sparse) -> bool:
+    if not (first.format == second.format == "csr" and first.has_canonical_format):
+        return False
+    return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
 
 
 def clean_product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:

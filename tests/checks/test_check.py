@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem, VerificationError
-from sparsefr.checks.certificate import check
+from sparsefr.checks.certificate import check, is_definite_ray
 from sparsefr.model import Cascade, DualCertificate, Face, PrimalCertificate
 from tests.support import one_block, unit
 
@@ -97,3 +97,14 @@ def test_nor_does_a_gain_that_comes_from_such_a_weight():
     problem = Problem([[1, 1, 0], [-1, -1, 0], [1, 0, 1]], [0, 0, -1], None, Cones(free=2, nonneg=1))
     with pytest.raises(VerificationError):
         check(problem, PrimalCertificate(np.array([1, 1, 2.0**-52]), None))
+
+
+@pytest.mark.parametrize("order", [3, 120])
+@pytest.mark.parametrize(("second", "definite"), [(1.0, True), (1e-9, True), (1e-13, False), (0.0, False)])
+def test_a_ray_is_definite_or_not_on_its_support_whatever_the_order(order, second, definite):
+    problem = Problem(unit(order, 2, 2).reshape(1, -1), [1.0], -np.eye(order).ravel(), Cones(psd=[order]))
+    X = np.zeros((order, order))
+    X[:2, :2] = np.ones((2, 2)) + second * np.array([[1, -1], [-1, 1]])
+    ray = DualCertificate(np.zeros(0), sp.csr_array(X), None)
+    assert check(problem, ray) < 1e-12
+    assert is_definite_ray(problem, ray) == definite
