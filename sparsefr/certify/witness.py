@@ -76,11 +76,11 @@ class Witness:
     def solve_for_interior(self, solver: str) -> None:
         """With no objective, the central path ends in the relative interior. It can be left much earlier."""
         plan, problem = self._plan, without_objective(self._problem, self._side)
-        thorough = not plan.brief and plan.affords(problem, INSTANT)
+        thorough = plan.affords(problem, INSTANT)
         settings = Settings(
             _HOPELESS if thorough else _HURRIED,
             plan.deadline,
-            patient=thorough,
+            patient=thorough and not plan.brief,
             callback=lambda iterate: self._takes(self._roomy(iterate)),
         )
         self.last_run = choice.run(problem, settings, solver)

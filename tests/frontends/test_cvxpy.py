@@ -440,6 +440,15 @@ def test_an_earlier_ray_is_used_only_where_it_holds():
     assert "earlier ray" not in problem.solver_stats.extra_stats.strategies
 
 
+def test_a_small_model_with_a_singular_ray_takes_the_short_way():
+    problem, rate = models.decay(8)
+    rate.value = 1.01
+    problem.solve(solver=sparsefr.cvxpy_solver())
+    result = problem.solver_stats.extra_stats
+    assert (problem.status, result.strategies) == ("infeasible", ("direct",))
+    assert result.reduction.verify()
+
+
 def test_an_earlier_point_is_used_only_where_it_holds():
     P, size, solver = cp.Variable((2, 2), symmetric=True), cp.Parameter(), sparsefr.cvxpy_solver(side="dual")
     problem, solved = cp.Problem(cp.Minimize(0), [P >> size * np.eye(2), P << (size + 1) * np.eye(2)]), []
