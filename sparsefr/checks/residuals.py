@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.chordal.forest import ranges
 from sparsefr.cones import product
+from sparsefr.linalg.batches import by_shape, products
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.components import negativity
 from sparsefr.model import Floats, Problem, Solution, hermitian
@@ -22,14 +24,18 @@ def packed_x(problem: Problem, solution: Solution) -> Floats:
     assert solution.vector is not None and solution.factors is not None
     offsets = problem.cones.psd_offsets
     values, ends = np.zeros(len(problem.i)), np.searchsorted(problem.i, offsets)
-    for block, factor in enumerate(solution.factors):
-        places = slice(ends[block], ends[block + 1])
-        i, j = problem.i[places] - offsets[block], problem.j[places] - offsets[block]
-        if len(factor) ** 2 <= min(50 * len(i), _CHUNK * 4):
-            values[places] = (factor @ factor.T)[i, j]
+    for blocks, F in by_shape(solution.factors):
+        lengths = np.diff(ends)[blocks]
+        member, places = (
+            np.repeat(np.arange(len(F)), lengths),
+            np.repeat(ends[blocks], lengths) + ranges(lengths),
+        )
+        i, j = (index[places] - offsets[blocks][member] for index in (problem.i, problem.j))
+        if len(F) * F.shape[1] ** 2 <= min(50 * len(places), _CHUNK * 4):
+            values[places] = products(F)[member, i, j]
             continue
-        chunks = np.array_split(np.arange(len(i)), 1 + len(i) * factor.shape[1] // _CHUNK)
-        values[places] = np.concatenate([np.einsum("kr,kr->k", factor[i[k]], factor[j[k]]) for k in chunks])
+        for k in np.array_split(np.arange(len(places)), 1 + len(places) * F.shape[2] // _CHUNK):
+            values[places[k]] = np.einsum("kr,kr->k", F[member[k], i[k]], F[member[k], j[k]])
     if solution.excess is not None:
         values += problem.on_pattern(solution.excess)
     return np.concatenate([solution.vector, values])

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import pairwise, starmap
 from typing import Literal
 
 import numpy as np
@@ -21,7 +20,8 @@ from sparsefr.checks.shapes import require
 from sparsefr.checks.slater import check_feasible, check_slater
 from sparsefr.cones import lorentz
 from sparsefr.linalg import sparse
-from sparsefr.linalg.components import negativity
+from sparsefr.linalg.batches import by_shape
+from sparsefr.linalg.components import dense_batch, negativity
 from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, other_side
 from sparsefr.tolerances import AGREES, EPSILON, NOISE_ALLOWANCE, SAFETY
 
@@ -276,9 +276,10 @@ def check_complementary(problem: Problem, pair: Solution) -> None:
         miss(np.maximum(lorentz.norms(cones, across), lorentz.sums(cones, u * v)), length * size),
     ]
     S, roots = problem.symmetric(s), np.sqrt(terms[problem.diagonal])
-    for block, F in zip(starmap(slice, pairwise(cones.psd_offsets)), pair.factors, strict=True):
-        t, d = roots[block], np.linalg.norm(F, axis=1)
-        errors.append(miss(S[block, block] @ F @ F.T, (t @ d) * np.outer(t, d)))
+    for blocks, F in by_shape(pair.factors):
+        indices = cones.psd_offsets[blocks, None] + np.arange(F.shape[1])
+        t, d = roots[indices][:, :, None], np.linalg.norm(F, axis=2)[:, None, :]
+        errors.append(miss(dense_batch(S, indices) @ F @ F.swapaxes(1, 2), (d @ t) * t * d))
     tolerance = 10 * Margins(problem.origin.noise).tolerance
     require(all(error <= tolerance for error in errors), "the pair is not complementary")
 

@@ -13,6 +13,7 @@ import scipy.linalg
 
 from sparsefr.chordal.tree import CliqueTree
 from sparsefr.errors import SparseFRError
+from sparsefr.linalg.batches import by_shape, shapes
 from sparsefr.model import Floats, Ints
 from sparsefr.resources import memory_shortage
 
@@ -32,8 +33,6 @@ def complete(tree: CliqueTree, factors: Sequence[Floats]) -> Floats:
     a nearly singular separator, no PSD matrix of that rank need come closer than the square root of d. The
     diagonal is then raised by about d, and the rank with it.
     """
-    if not tree.separator_sizes.any():
-        return _by_rotation(tree, factors)
     blocks = [factor @ factor.T for factor in factors]
     agreed, largest = _agreed(tree, blocks), max(block.diagonal().max() for block in blocks)
     disagreement = max(np.abs(block - other).max() for block, other in zip(blocks, agreed, strict=True))
@@ -43,6 +42,21 @@ def complete(tree: CliqueTree, factors: Sequence[Floats]) -> Floats:
     if error <= max(_GROWTH * disagreement, _FLOOR * largest):
         return whole
     return _by_elimination(tree, _made_definite(tree, agreed))
+
+
+def side_by_side(tree: CliqueTree, block_of: Ints, cliques: Ints, factors: Sequence[Floats]) -> list[Floats]:
+    """`complete` for many blocks at once, whose cliques share no index. These are all of their cliques."""
+    orders = np.bincount(block_of)
+    blocks, widths = block_of[tree.members[tree.starts[cliques]]], np.zeros_like(orders)
+    np.maximum.at(widths, blocks, shapes(factors)[1])
+    largest = np.argmax(orders * widths)
+    _require_memory(orders[largest], widths[largest])
+    flat, starts = np.zeros(orders @ widths), np.cumsum(widths[block_of]) - widths[block_of]
+    for numbers, F in by_shape(factors):
+        indices = tree.members[tree.starts[cliques[numbers], None] + np.arange(F.shape[1])]
+        flat[starts[indices][:, :, None] + np.arange(F.shape[2])] = F
+    layout = np.column_stack([np.cumsum(orders * widths), orders, widths])[np.unique(blocks)].tolist()
+    return [flat[end - order * width : end].reshape(order, width) for end, order, width in layout]
 
 
 def clique_block(whole: Floats, indices: Ints) -> Floats:
@@ -112,6 +126,10 @@ def _by_elimination(tree: CliqueTree, blocks: list[Floats]) -> Floats:
 
 
 def _empty_factor(order: int, rank: int) -> Floats:
+    _require_memory(order, rank)
+    return np.zeros((order, rank))
+
+
+def _require_memory(order: int, rank: int) -> None:
     if order * rank > _SMALL and (shortage := memory_shortage(24.0 * order * rank)):
         raise SparseFRError(f"a factor of order {order} and rank {rank} {shortage}")
-    return np.zeros((order, rank))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.linalg.batches import by_shape, products
 from sparsefr.model import Cones, Floats, Ints, Problem, Sparse
 from sparsefr.model.layout import triangle_entries, triangle_places
 from sparsefr.model.solution import psd_factors
@@ -36,8 +37,7 @@ def batches(cones: Cones) -> Iterator[tuple[Ints, Ints]]:
     orders = np.diff(cones.psd_offsets)
     for order in np.unique(orders):
         numbers = np.flatnonzero(orders == order)
-        index = cones.psd_offsets[numbers, None] + np.arange(order)
-        yield numbers, cones.vector_size + triangle_places(cones, index[:, :, None], index[:, None, :])
+        yield numbers, _places(cones, numbers, order)
 
 
 def to_factors(cones: Cones, x: Floats) -> tuple[Floats, ...]:
@@ -57,6 +57,11 @@ def to_factors(cones: Cones, x: Floats) -> tuple[Floats, ...]:
 def from_factors(cones: Cones, vector: Floats, factors: tuple[Floats, ...]) -> Floats:
     x = np.zeros(dimension(cones))
     x[: cones.vector_size] = vector
-    for numbers, places in batches(cones):
-        x[places] = [factors[k] @ factors[k].T for k in numbers.tolist()]
+    for numbers, F in by_shape(factors):
+        x[_places(cones, numbers, F.shape[1])] = products(F)
     return x
+
+
+def _places(cones: Cones, numbers: Ints, order: int) -> Ints:
+    index = cones.psd_offsets[numbers, None] + np.arange(order)
+    return cones.vector_size + triangle_places(cones, index[:, :, None], index[:, None, :])

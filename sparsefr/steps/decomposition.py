@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.chordal.completion import clique_block, complete
+from sparsefr.chordal.completion import clique_block, complete, side_by_side
 from sparsefr.chordal.conversion import convert, scalars_as_variables
 from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.tree import CliqueTree
@@ -78,14 +77,20 @@ class Decomposition:
         bounds = np.searchsorted(
             cones.block_of[tree.members[tree.starts[:-1]]], np.arange(len(cones.psd) + 1)
         )
-        factors = []
-        for block, (first, stop) in enumerate(pairwise(bounds.tolist())):
-            if stop - first == 1:
-                factors.append(cliques[first])
-                continue
+        counts = np.diff(bounds)
+        overlapping = np.diff(np.append(0, np.cumsum(tree.separator_sizes))[bounds]) > 0
+        factors = [cliques[first] for first in bounds[:-1].tolist()]
+        apart = (counts > 1) & ~overlapping
+        if apart.any():
+            chosen = np.flatnonzero(np.repeat(apart, counts))
+            joined = side_by_side(tree, cones.block_of, chosen, [cliques[k] for k in chosen.tolist()])
+            for block, factor in zip(np.flatnonzero(apart).tolist(), joined, strict=True):
+                factors[block] = factor
+        for block in np.flatnonzero(overlapping).tolist():
+            first, stop = bounds[block : block + 2]
             scaled = [self.scale[tree.clique(k), None] * cliques[k] for k in range(first, stop)]
             scale = self.scale[cones.psd_offsets[block] : cones.psd_offsets[block + 1], None]
-            factors.append(complete(tree.part(first, stop), scaled) / scale)
+            factors[block] = complete(tree.part(first, stop), scaled) / scale
         return tuple(factors)
 
     def _fault_in_arrays(self, order: int) -> str | None:

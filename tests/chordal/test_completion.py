@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sparsefr.chordal.completion import complete
-from sparsefr.chordal.tree import clique_tree
+from sparsefr.chordal.completion import complete, side_by_side
+from sparsefr.chordal.tree import clique_tree, component_tree
 from tests.chordal.planted import random_tree
 
 
@@ -54,3 +54,17 @@ def test_a_separator_that_only_one_clique_sees_as_zero():
     for k, given in enumerate((child, parent)):
         rows = factor[tree.clique(k)]
         assert np.abs(rows @ rows.T - given @ given.T).max() < 1e-7
+
+
+def test_blocks_of_separate_cliques_are_completed_together():
+    rng = np.random.default_rng(0)
+    block_of = np.repeat([0, 1, 2], [5, 2, 4])
+    tree = component_tree(11, np.array([0, 1, 5, 7]), np.array([3, 4, 6, 10]))
+    cliques = np.flatnonzero(block_of[tree.members[tree.starts[:-1]]] != 1)
+    factors = [rng.standard_normal((tree.sizes[k], k % 3)) for k in cliques]
+    joined = dict(zip((0, 2), side_by_side(tree, block_of, cliques, factors), strict=True))
+    assert [factor.shape for factor in joined.values()] == [(5, 2), (4, 2)]
+    for k, given in zip(cliques, factors, strict=True):
+        block = block_of[tree.clique(k)[0]]
+        rows = joined[block][tree.clique(k) - np.argmax(block_of == block)]
+        assert np.allclose(rows @ rows.T, given @ given.T)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from sparsefr.cones import lorentz
 from sparsefr.linalg import sparse
+from sparsefr.linalg.batches import shapes
 from sparsefr.linalg.congruence import congruence, with_objective, zero_threshold
 from sparsefr.linalg.scaling import equilibrate, is_badly_scaled
 from sparsefr.model import Cones, Face, Floats, Ints, Mask, Problem, Proposal, Solution, Sparse, packed
@@ -171,16 +172,18 @@ def _vector_maps(cones: Cones, face: Face, dual: bool) -> tuple[Sparse, Sparse]:
 
 def _embedded_factors(cones: Cones, ranks: Ints, V: Sparse, small: tuple[Floats, ...]) -> tuple[Floats, ...]:
     """V F for each block, with blocks of equal width taken in one product."""
-    remaining = iter(small)
-    padded = [next(remaining) if rank else np.zeros((0, 0)) for rank in ranks]
-    widths = np.array([factor.shape[1] for factor in padded], np.int64)
-    factors, column_block = list(padded), np.repeat(np.arange(len(ranks)), ranks)
-    for width in np.unique(widths):
-        chosen = widths == width
-        blocks = np.flatnonzero(chosen)
+    remaining, nothing, orders = iter(small), np.zeros((0, 0)), np.diff(cones.psd_offsets)
+    factors = [next(remaining) if rank else nothing for rank in ranks.tolist()]
+    row, column_block = sparse.entry_rows(V), np.repeat(np.arange(len(ranks)), ranks)
+    shift = cones.psd_offsets[:-1] - (np.cumsum(ranks) - ranks)
+    changed = ranks < orders  # V is the identity in the other blocks
+    changed[cones.block_of[row[(V.data != 1) | (V.indices + shift[cones.block_of[row]] != row)]]] = True
+    widths = shapes(factors)[1]
+    for width in np.unique(widths[changed]):
+        chosen = changed & (widths == width)
+        blocks, ends = np.flatnonzero(chosen).tolist(), np.cumsum(orders[chosen]).tolist()
         part = V[np.flatnonzero(chosen[cones.block_of])][:, np.flatnonzero(chosen[column_block])]
-        product = part @ np.vstack([padded[block] for block in blocks])
-        ends = np.cumsum(np.diff(cones.psd_offsets)[blocks])
-        for block, factor in zip(blocks, np.split(product, ends[:-1]), strict=True):
-            factors[block] = factor
+        product = part @ np.vstack([factors[block] for block in blocks])
+        for block, start, end in zip(blocks, [0, *ends], ends, strict=False):
+            factors[block] = product[start:end]
     return tuple(factors)
