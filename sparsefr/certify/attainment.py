@@ -14,7 +14,7 @@ from sparsefr.certify.derived import level_set
 from sparsefr.certify.involvement import rounds
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution, packed
-from sparsefr.certify.polish import polished
+from sparsefr.certify.polish import partner_error, polished
 from sparsefr.certify.strategies import settle
 from sparsefr.certify.unreduced import follow_path
 from sparsefr.certify.verdict import Verdict
@@ -70,7 +70,8 @@ def attainment(verdict: Verdict, plan: Plan) -> Attainment:
     _log.info("deciding whether the value is attained")
     pair = _exact_pair(verdict) if value.certified and not plan.deadline.passed else None
     found = _by_complementarity(verdict, pair) if pair else None
-    return found or _by_level_set(verdict, pair, plan.certifying()) or _by_central_path(verdict, pair, plan)
+    found = found or _by_level_set(verdict, pair, plan.certifying()) or _by_equations(verdict, pair, plan)
+    return found or _by_central_path(verdict, pair, plan)
 
 
 def _loses_whole_cones(chain: Chain, side: Side) -> bool:
@@ -197,6 +198,22 @@ def _fraction(verdict: Verdict, exact: float | None, shift: float) -> float | No
         likely = (upper - lower + rounding) * fraction.denominator**2 <= _CHANCE
         if likely and lower - rounding <= fraction <= upper + rounding:
             return float(fraction)
+    return None
+
+
+def _by_equations(verdict: Verdict, pair: Solution | None, plan: Plan) -> Attainment | None:
+    """An optimal point is complementary to the other side's, which is a linear condition on it."""
+    route, other = verdict.route, other_side(verdict.route.side)
+    if _has_point(verdict) or not (verdict.claim.certified and plan.affords(route.own.problem)):
+        return None
+    # A solver's eigenvectors can be off by the square root of its error.
+    noise = 10 * ACCEPTED + (0.0 if pair else 30 * verdict.run.evidence.error**0.5)
+    with suppress(*_FAILURES), np.errstate(all="ignore"):
+        optimum = only_side(pair or as_solution(route.problem, verdict.run.points), other)
+        optimum = route.both.chain.undo(optimum, down_to=len(route.own.chain.steps))
+        if (partner_error(route.own.problem, optimum) or 0.0) > noise:
+            doubt = "that no point attains the value is judged from the equations of complementarity alone"
+            return Attainment(guessed_attainment(verdict.claim, attained=False, doubt=doubt))
     return None
 
 

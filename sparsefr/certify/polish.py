@@ -1,7 +1,7 @@
-"""Newton's method from a nearly optimal pair to one that is complementary to rounding.
+"""Complementary pairs, by dense algebra.
 
 With z = x - s, the parts of z inside the cone and inside its negative are complementary whatever z is. That
-leaves the linear equations. Convergence is quadratic if the optimum is strictly complementary.
+leaves the linear equations.
 """
 
 from __future__ import annotations
@@ -10,19 +10,27 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lstsq
 
 from sparsefr.certify.points import Gauge
 from sparsefr.cones import lorentz
-from sparsefr.model import Floats, Problem
+from sparsefr.linalg.sparse import inverse_powers_of_two, row_maxima, scaled
+from sparsefr.model import Floats, Problem, Solution, Sparse
 from sparsefr.model.layout import sedumi_offsets
 from sparsefr.solvers.claims import unpacked
 
 _STEPS = 3
 _MOST_ENTRIES, _MOST_UNKNOWNS = 2e6, 1000  # of the dense rows, and of a step's equations: about a second
+_MOST_FLOPS = 2e10  # of least squares on all entries, of which a point of low rank takes few
+_CLEAR = 1e-4  # the share of a point's largest entry from which an eigenvalue is surely not zero
 
 
 def polished(problem: Problem, x: Floats, y: Floats) -> tuple[Floats, Floats] | None:
-    """x in SeDuMi's layout, and y. None if the problem is too large for dense algebra."""
+    """Newton's method from a nearly optimal pair, with x in SeDuMi's layout. None if it is too large.
+
+    Convergence is quadratic if the optimum is strictly complementary.
+    """
     if (problem.rows + 1) * len(x) > _MOST_ENTRIES:
         return None
     A, b, c = problem.to_sedumi()[0].toarray(), problem.b, unpacked(problem, problem.c)
@@ -58,6 +66,31 @@ def polished(problem: Problem, x: Floats, y: Floats) -> tuple[Floats, Floats] | 
     return x, rows * y / unit
 
 
+def partner_error(problem: Problem, optimum: Solution) -> float | None:
+    """The least relative error in the other side's equations, among all points complementary to this x or y.
+
+    Their cone is left out, so a large error rules an optimal point out. None if the problem is too large.
+    """
+    if problem.rows * max(problem.rows, 500) * sedumi_offsets(problem.cones)[-1] > _MOST_FLOPS:
+        return None
+    A, c, is_x = problem.to_sedumi()[0], unpacked(problem, problem.c), optimum.has_x
+    if optimum.vector is None:
+        point = c - A.T @ optimum.y
+    else:
+        blocks = (optimum.matrix(k).ravel() for k in range(len(problem.cones.psd)))
+        point = np.concatenate([optimum.vector, *blocks])
+    floor = _CLEAR * (np.abs(point if is_x else np.append(point, c)).max(initial=0) or 1.0)
+    z = (point - floor * Gauge(problem).identity) * (1 if is_x else -1)
+    rows = inverse_powers_of_two(row_maxima(A))
+    data = sp.vstack([scaled(A, rows), sp.csr_array(c[None])], format="csc")
+    # Beside x, s vanishes wherever the slope is positive. Beside s, x lives where it is 1.
+    parts = np.hstack([frame.part(data[:, frame.place], is_x) for frame in _frames(problem, z)])
+    M, target = (parts[:-1].T, parts[-1]) if is_x else (parts[:-1], rows * problem.b)
+    best = lstsq(M, target, cond=1e-11, lapack_driver="gelsy")[0] if M.size else np.zeros(M.shape[1])
+    size = np.linalg.norm(c if is_x else target) + np.linalg.norm(best)
+    return float(np.linalg.norm(M @ best - target) / (size or 1.0))
+
+
 def _slopes(first: Floats, second: Floats) -> Floats:
     """The divided differences of max(t, 0)."""
     mixed = (first > 0) != (second > 0)
@@ -75,6 +108,11 @@ class _VectorFrame:
     def turned(self, data: Floats) -> Floats:
         return data[:, self.place] if self.basis is None else data[:, self.place] @ self.basis
 
+    def part(self, data: Sparse, mixed: bool) -> Floats:
+        """The frame's own columns of the data, on the coordinates of slope 1, or of any positive slope."""
+        chosen = self.slope > 0 if mixed else self.slope == 1
+        return data[:, chosen].toarray() if self.basis is None else data @ self.basis[:, chosen]
+
     def back(self, coordinates: Floats) -> Floats:
         return coordinates if self.basis is None else self.basis @ coordinates
 
@@ -85,6 +123,7 @@ class _MatrixFrame:
     def __init__(self, place: slice, Z: Floats) -> None:
         values, self.Q = np.linalg.eigh(Z)
         self.place, (self.i, self.j) = place, np.triu_indices(len(Z))
+        self._range = self.Q[:, values > 0]
         self.inside = (self.Q * np.maximum(values, 0) @ self.Q.T).ravel()
         self.slope, self.root = _slopes(values[self.i], values[self.j]), np.where(self.i == self.j, 1, 2**0.5)
 
@@ -92,6 +131,11 @@ class _MatrixFrame:
         return (self.Q.T @ data[:, self.place].reshape(-1, *self.Q.shape) @ self.Q)[
             :, self.i, self.j
         ] * self.root
+
+    def part(self, data: Sparse, mixed: bool) -> Floats:
+        count, (order, rank) = data.shape[0], self._range.shape
+        half = (data.reshape((count * order, order)) @ self._range).reshape(count, order, rank)
+        return (half if mixed else self._range.T @ half).reshape(count, -1)
 
     def back(self, coordinates: Floats) -> Floats:
         matrix = np.zeros_like(self.Q)
