@@ -1,4 +1,7 @@
-"""Positive semidefinite blocks. A scaling covers a batch of blocks of one order."""
+"""Positive semidefinite blocks. A scaling covers a batch of real or of Hermitian blocks of one order.
+
+A flat vector is real: it has the real and the imaginary part of a complex entry side by side.
+"""
 
 from __future__ import annotations
 
@@ -69,43 +72,42 @@ class NesterovTodd(PsdScaling):
     def __init__(self, factor: Floats, S: Floats) -> None:
         """The scaling of X = factor factor' and S."""
         # Near the central path this matrix is well conditioned, so its eigenvalues serve in place of an SVD.
-        squares, vectors = np.linalg.eigh(factor.swapaxes(1, 2) @ S @ factor)
+        squares, vectors = np.linalg.eigh(adjoint(factor) @ S @ factor)
         self._values = np.sqrt(squares)
         self._roots = np.sqrt(self._values)
         self.R = factor @ (vectors / self._roots[:, None, :])
-        self._transposed = self.R.swapaxes(1, 2)
-        self.x = (factor @ factor.swapaxes(1, 2)).ravel()
-        self.scaled_x = self.scaled_s = np.zeros(S.size)
-        self._diagonals(self.scaled_x)[...] = self._values
+        self._adjoint = adjoint(self.R)
+        self.x = _flat(factor @ adjoint(factor))
+        self._point = np.zeros(S.shape, S.dtype)
+        self._diagonals(self._point)[...] = self._values
+        self.scaled_x = self.scaled_s = _flat(self._point)
 
-    def _diagonals(self, flat: Floats) -> Floats:
+    def _diagonals(self, blocks: Floats) -> Floats:
         count, order = self._values.shape
-        return flat.reshape(count, order * order)[:, :: order + 1]
+        return blocks.reshape(count, order * order)[:, :: order + 1]
 
     def _blocks(self, flat: Floats) -> Floats:
-        return flat.reshape(flat.shape[:-1] + self.R.shape)
+        return _like(self.R, flat)
 
     def weights(self) -> tuple[Floats, ...]:
-        return (self.R @ self._transposed,)
+        return (self.R @ self._adjoint,)
 
     def scale(self, ds: Floats) -> Floats:
-        return (self._transposed @ self._blocks(ds) @ self.R).reshape(ds.shape)
+        return _flat(self._adjoint @ self._blocks(ds) @ self.R).reshape(ds.shape)
 
     def unscale(self, dx: Floats) -> Floats:
-        return (self.R @ self._blocks(dx) @ self._transposed).ravel()
+        return _flat(self.R @ self._blocks(dx) @ self._adjoint)
 
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
         product = self._blocks(dx) @ self._blocks(ds)
         self._diagonals(product)[...] -= target
         negated = -self._values
-        return ((product + product.swapaxes(1, 2)) / (negated[:, :, None] + negated[:, None, :])).ravel()
+        return _flat((product + adjoint(product)) / (negated[:, :, None] + negated[:, None, :]))
 
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
         if len(dx) > _FEW_ENTRIES:
-            point = self._blocks(self.scaled_x)
-            return _bisected(
-                point, self._blocks(ds), _bisected(point, self._blocks(dx), most, affine), affine
-            )
+            most = _bisected(self._point, self._blocks(dx), most, affine)
+            return _bisected(self._point, self._blocks(ds), most, affine)
         means = self._roots[:, :, None] * self._roots[:, None, :]
         values = np.linalg.eigvalsh(self._blocks(ds if affine else np.array([dx, ds])) / means)
         return reach_of(min(values.min(), -1 - values.max()) if affine else values.min(), most)
@@ -128,8 +130,8 @@ class Hkm(PsdScaling):
         self._X, self._S, self._pattern = X, S, pattern
         self._factors = [_cholesky(X), _cholesky(S)] if len(X[0]) >= _LANCZOS_ORDER else []
         self._inverse = _inverse(S, self._factors[1] if self._factors else None)
-        self.x = self.scaled_x = X.ravel()
-        self.scaled_s = S.ravel()
+        self.x = self.scaled_x = _flat(X)
+        self.scaled_s = _flat(S)
 
     def sharpened(self) -> NesterovTodd:
         return NesterovTodd(np.linalg.cholesky(self._X), self._S)
@@ -142,39 +144,52 @@ class Hkm(PsdScaling):
 
     def _over_s(self, ds: Floats) -> Floats:
         if (pattern := self._pattern) is None:
-            return ds.reshape(self._S.shape) @ self._inverse
-        dS = sp.csr_array((ds.take(pattern.data), pattern.indices, pattern.indptr), pattern.shape)
+            return _like(self._S, ds) @ self._inverse
+        dS = sp.csr_array(
+            (_like(self._S, ds).take(pattern.data), pattern.indices, pattern.indptr), pattern.shape
+        )
         return (dS @ self._inverse[0])[None]
 
     def weigh(self, ds: Floats) -> Floats:
-        return _symmetric(self._X @ self._over_s(ds)).ravel()
+        return _flat(_symmetric(self._X @ self._over_s(ds)))
 
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
-        return (target * self._inverse - _symmetric(dx.reshape(self._X.shape) @ self._over_s(ds))).ravel()
+        return _flat(target * self._inverse - _symmetric(_like(self._X, dx) @ self._over_s(ds)))
 
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
+        dX, dS = _like(self._X, dx), _like(self._S, ds)
         if self._factors:
-            factors, directions = (
-                chain(*self._factors),
-                chain(dx.reshape(self._X.shape), ds.reshape(self._X.shape)),
-            )
-            accuracy = 0.1 if affine else 0.02
-            return reach_of(min(map(_least_ritz_value, factors, directions, repeat(accuracy))), most)
-        most = _bisected(self._X, dx.reshape(self._X.shape), most, affine)
-        return _bisected(self._S, ds.reshape(self._S.shape), most, affine)
+            accuracy = repeat(0.1 if affine else 0.02)
+            return reach_of(min(map(_least_ritz_value, chain(*self._factors), chain(dX, dS), accuracy)), most)
+        return _bisected(self._S, dS, _bisected(self._X, dX, most, affine), affine)
 
     def moved(self, growth: float, dx: Floats, s: Floats, mu: float) -> Hkm:
-        return Hkm(growth * self._X + dx.reshape(self._X.shape), s.reshape(self._S.shape), self._pattern)
+        return Hkm(growth * self._X + _like(self._X, dx), _like(self._S, s), self._pattern)
+
+
+def adjoint(blocks: Floats) -> Floats:
+    return blocks.conj().swapaxes(1, 2)
+
+
+def _flat(blocks: Floats) -> Floats:
+    return blocks.ravel().view(float)
+
+
+def _like(blocks: Floats, flat: Floats) -> Floats:
+    """A flat vector, or each row of a matrix, as a batch like this one."""
+    return flat.view(blocks.dtype).reshape(flat.shape[:-1] + blocks.shape)
 
 
 def _symmetric(blocks: Floats) -> Floats:
-    total = blocks + blocks.swapaxes(1, 2)
+    total = blocks + adjoint(blocks)
     total *= 0.5
     return total
 
 
 def _cholesky(blocks: Floats) -> list[Floats]:
-    factors, failures = zip(*(lapack.dpotrf(block.T, lower=1) for block in blocks), strict=True)
+    """The factors of the transposes, which LAPACK reads without a copy."""
+    potrf = lapack.zpotrf if blocks.dtype == complex else lapack.dpotrf
+    factors, failures = zip(*(potrf(block.T, lower=1) for block in blocks), strict=True)
     if any(failures):
         raise np.linalg.LinAlgError("a block is not positive definite")
     return list(factors)
@@ -183,11 +198,11 @@ def _cholesky(blocks: Floats) -> list[Floats]:
 def _inverse(S: Floats, factors: list[Floats] | None) -> Floats:
     if S.shape[1] <= _SMALL_ORDER and len(S) > 2:
         root = np.linalg.inv(np.linalg.cholesky(S))
-        return root.swapaxes(1, 2) @ root
-    inverse = np.empty_like(S)
+        return adjoint(root) @ root
+    inverse, potri = np.empty(S.shape, S.dtype), lapack.zpotri if S.dtype == complex else lapack.dpotri
     for L, out in zip(factors or _cholesky(S), inverse, strict=True):
-        half = lapack.dpotri(L, lower=1)[0]
-        np.add(half, half.T, out=out)
+        half = potri(L, lower=1)[0]
+        np.add(half.conj(), half.T, out=out)
         out.reshape(-1)[:: len(out) + 1] *= 0.5
     return inverse
 
@@ -216,16 +231,17 @@ def _length(logit: float) -> float:
 
 def _least_ritz_value(L: Floats, direction: Floats, accuracy: float) -> float:
     """Nearly the least eigenvalue of L^-1 direction L^-T, by Lanczos. As a rule it errs downwards."""
-    basis, diagonal, beside = np.empty((_LANCZOS_STEPS + 1, len(L))), [], []
+    basis, diagonal, beside = np.empty((_LANCZOS_STEPS + 1, len(L)), L.dtype), [], []
+    trsv, symv = (blas.ztrsv, blas.zhemv) if L.dtype == complex else (blas.dtrsv, blas.dsymv)
     start = np.cos(np.arange(len(L)) ** 2.0)  # as good as random
     basis[0] = start / np.linalg.norm(start)
     for k in range(_LANCZOS_STEPS):
-        image = blas.dsymv(1.0, direction.T, blas.dtrsv(L, basis[k], lower=1, trans=1))
-        image = blas.dtrsv(L, image, lower=1, overwrite_x=1)
-        shares = basis[: k + 1] @ image
+        image = symv(1.0, direction.T, trsv(L, basis[k], lower=1, trans=2))
+        image = trsv(L, image, lower=1, overwrite_x=1)
+        shares = basis[: k + 1].conj() @ image
         image -= shares @ basis[: k + 1]
-        diagonal.append(shares[k])
-        beside.append(math.sqrt(image @ image))
+        diagonal.append(shares[k].real)
+        beside.append(math.sqrt(np.vdot(image, image).real))
         exhausted = beside[-1] <= 1e-8 * np.abs(shares).max()
         if (k % 3 == 2 and k > 3) or exhausted:
             values, vectors, _ = lapack.dstev(diagonal, beside[: max(k, 1)])
@@ -239,7 +255,8 @@ def _least_ritz_value(L: Floats, direction: Floats, accuracy: float) -> float:
 def _is_definite(blocks: Floats) -> bool:
     """Overwrites the blocks."""
     if blocks.shape[1] > _SMALL_ORDER or len(blocks) <= 2:
-        return not any(lapack.dpotrf(block.T, 1, 0, 1)[1] for block in blocks)
+        potrf = lapack.zpotrf if blocks.dtype == complex else lapack.dpotrf
+        return not any(potrf(block.T, 1, 0, 1)[1] for block in blocks)
     try:
         np.linalg.cholesky(blocks)
     except np.linalg.LinAlgError:

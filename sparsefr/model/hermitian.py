@@ -16,7 +16,7 @@ from sparsefr.model.arrays import MatrixEntries
 from sparsefr.model.cones import Cones
 from sparsefr.model.problem import Problem, assemble, compact
 from sparsefr.model.solution import Solution
-from sparsefr.model.types import Floats, Mask, Sparse
+from sparsefr.model.types import Floats, Ints, Mask, Sparse
 
 
 def hermitian_blocks(problem: Problem) -> Mask:
@@ -46,23 +46,37 @@ def embedded(problem: Problem) -> Problem:
     return assemble(real, problem.b, vector._replace(value=vector.value.real), matrix, origin)
 
 
-def folded(problem: Problem) -> Problem:
-    """The problem that `embedded` makes this one of, with as many Hermitian blocks as there can be."""
-    cones, orders = problem.cones, np.diff(problem.cones.psd_offsets)
-    vector, (row, i, j, value) = problem.entries()
-    block = cones.block_of[i]
-    start, half = cones.psd_offsets[block], orders[block] // 2
-    low_i, low_j = i - start >= half, j - start >= half
-    p, q, across = i - half * low_i, j - half * low_j, low_i != low_j
+def embedded_blocks(cones: Cones, entries: MatrixEntries) -> Mask:
+    """The PSD blocks on which all these matrices are [[P, -Q], [Q, P]], and some Q is not zero."""
+    row, i, j, value = entries
+    block, orders = cones.block_of[i], np.diff(cones.psd_offsets)
+    (p, low_i), (q, low_j) = _in_halves(cones, i), _in_halves(cones, j)
+    across = low_i != low_j
     # The two copies of each number of an embedded block cancel in this sum.
     place = 2 * (np.minimum(p, q) * cones.matrix_order + np.maximum(p, q)) + across
     places, first, place = np.unique(place, return_index=True, return_inverse=True)
-    shape = problem.rows + 1, len(places)
+    shape = row.max(initial=0) + 2, len(places)
     odd = sp.csr_array((np.where(low_i, -value, value), (row + 1, place)), shape=shape)
     broken = np.bincount(block[first[odd.indices[odd.data != 0]]], minlength=len(orders)) > 0
-    doubled = ~broken & (orders % 2 == 0) & (np.bincount(block[across], minlength=len(orders)) > 0)
-    if not doubled.any():
+    return ~broken & (orders % 2 == 0) & (np.bincount(block[across], minlength=len(orders)) > 0)
+
+
+def _in_halves(cones: Cones, index: Ints) -> tuple[Ints, Mask]:
+    """The like index in the first half of the block, and whether this one is in the second."""
+    block = cones.block_of[index]
+    half = np.diff(cones.psd_offsets)[block] // 2
+    low = index - cones.psd_offsets[block] >= half
+    return index - half * low, low
+
+
+def folded(problem: Problem) -> Problem:
+    """The problem that `embedded` makes this one of, with as many Hermitian blocks as there can be."""
+    cones, (vector, entries) = problem.cones, problem.entries()
+    if not (doubled := embedded_blocks(cones, entries)).any():
         return problem
+    row, i, j, value = entries
+    (p, low_i), (q, low_j) = _in_halves(cones, i), _in_halves(cones, j)
+    block, across = cones.block_of[i], low_i != low_j
     small = _resized(cones, np.where(doubled, 0.5, 1))
     twice, shift = doubled[block], (small.psd_offsets - cones.psd_offsets)[block]
     kept = ~twice | (~low_i & (p <= q))

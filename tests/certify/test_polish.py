@@ -46,5 +46,5 @@ def test_the_dual_of_a_bisection_is_attained_where_the_weights_respect_the_face(
     problem = one_block([np.ones((n, n)), *(unit(n, k, k) for k in range(n))], [0] + [1] * n, C)
     result = sparsefr.solve(problem, side="dual")
     assert result.status == status
-    assert regular or "complementarity" in str(result.diagnosis)
+    assert regular or "complementarity" in " ".join(result.diagnosis.remarks)
     assert_points_hold(problem, result)

@@ -130,8 +130,9 @@ class NormalEquations:
             return sizes
         for part, span in zip(scaling.parts, scaling.spans, strict=True):
             if isinstance(part, PsdScaling):
-                diagonals = [np.einsum("kii->ki", W) for W in part.weights()]
-                sizes[span] = (diagonals[0][:, :, None] * diagonals[-1][:, None, :]).ravel()
+                diagonals = [np.einsum("kii->ki", W).real for W in part.weights()]
+                products = diagonals[0][:, :, None] * diagonals[-1][:, None, :]
+                sizes[span].reshape(products.size, -1)[:] = products.reshape(-1, 1)
         return sizes
 
     def _by_qr(self, rows: Floats) -> Solver:

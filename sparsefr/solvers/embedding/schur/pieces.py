@@ -25,7 +25,7 @@ class Entries(NamedTuple):
 
 
 def factors(halves: Entries, order: int) -> tuple[Entries, Entries]:
-    """L and R with few rows such that each piece is L'R + R'L.
+    """L and R with few rows such that each piece is L*R + R*L.
 
     `halves` has the upper triangles with halved diagonals, sorted by piece, and no piece is empty.
     A piece of rank one gets one row. Otherwise L picks indices that cover all entries.
@@ -37,20 +37,25 @@ def factors(halves: Entries, order: int) -> tuple[Entries, Entries]:
     simple, general = np.flatnonzero(sign[owner]), np.flatnonzero(sign[halves.piece] == 0)
     at_i, at_j, degree = at_i[general], at_j[general], np.bincount(ends)
     busier = np.where(degree[at_j] > degree[at_i], at_j, at_i)
-    cover, covering = numbered(busier)
+    (cover, covering), value = numbered(busier), halves.value[general]
     row = ranks(owner[cover])
     one = owner[simple], np.zeros_like(simple), index[simple]
     left = (owner[cover], row, index[cover], np.ones(len(cover))), (*one, vector[simple])
     right = (
-        (owner[busier], row[covering], index[at_i + at_j - busier], halves.value[general]),
+        (
+            owner[busier],
+            row[covering],
+            index[at_i + at_j - busier],
+            np.where(busier == at_i, value, value.conj()),
+        ),
         (*one, sign[owner[simple]] * vector[simple] / 2),
     )
     return _joined(*left), _joined(*right)
 
 
 def _rank_one(halves: Entries, owner: Ints, at_i: Ints, at_j: Ints) -> tuple[Floats, Floats]:
-    """The sign of each piece that is +-a a', 0 for the others; and a, on the indices that the pieces use."""
-    support, vector = np.bincount(owner), np.zeros(len(owner))
+    """The sign of each piece that is +-a* a, 0 for the others; and a, on the indices that the pieces use."""
+    support, vector = np.bincount(owner), np.zeros(len(owner), halves.value.dtype)
     full = (support > 1) & (2 * np.bincount(halves.piece) == support * (support + 1))
     chosen = np.flatnonzero(full[halves.piece])
     piece, at_i, at_j = halves.piece[chosen], at_i[chosen], at_j[chosen]
@@ -58,10 +63,11 @@ def _rank_one(halves: Entries, owner: Ints, at_i: Ints, at_j: Ints) -> tuple[Flo
     first = np.cumsum(support) - support
     in_first_row = at_i == first[piece]
     vector[at_j[in_first_row]] = value[in_first_row]
-    pivot = vector[first]
+    pivot = vector[first].real
     vector /= np.sqrt(np.where(pivot == 0, 1.0, np.abs(pivot)))[owner]
     sign = np.sign(pivot)
-    sign[piece[np.abs(sign[piece] * vector[at_i] * vector[at_j] - value) > _RANK_ONE * np.abs(value)]] = 0
+    product = sign[piece] * vector[at_i].conj() * vector[at_j]
+    sign[piece[np.abs(product - value) > _RANK_ONE * np.abs(value)]] = 0
     return sign, vector
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas
 
+from sparsefr.cones.psd import adjoint
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.data import Batch
 from sparsefr.solvers.embedding.schur.pieces import Entries, factors, numbered, ranks
@@ -38,7 +39,7 @@ class _Stack:
             self._blocks * self._rows * columns <= _FEW_ENTRIES
         )
         if self.is_dense:
-            self._matrix = np.zeros(shape)
+            self._matrix = np.zeros(shape, value.dtype)
             self._matrix.reshape(-1, columns)[piece, column] = value
         else:
             places = piece, column * self._blocks + piece // self._rows
@@ -52,20 +53,24 @@ class _Stack:
 
 
 class _Pairing:
-    """Pieces as rows over the places (i, j) that any of them uses."""
+    """Pieces as real rows over the places that any of them uses: (i, j), or a part of that complex entry."""
 
     def __init__(self, halves: Entries, blocks: int, slots: int, order: int) -> None:
-        self._halves, self._shape = halves, (slots, order**2)
-        self.upper, self._place = numbered(halves.i * order + halves.j)
-        self.i, self.j = np.divmod(self.upper, order)
-        self.lower = self.j * order + self.i
-        self.matrix = _Stack((blocks, slots, len(self.upper)), halves.piece, self._place, halves.value)
+        self.parts = parts = 1 + np.iscomplexobj(halves.value)
+        values = halves.value.view(float).reshape(-1, parts)
+        entry, part = np.nonzero(values)
+        self._piece, self._value = halves.piece[entry], values[entry, part]
+        self._shape = slots, parts * order**2
+        self.upper, self._place = numbered((halves.i * order + halves.j)[entry] * parts + part)
+        self.i, self.j, self.part = np.unravel_index(self.upper, (order, order, parts))
+        self.lower = (self.j * order + self.i) * parts + self.part
+        self.matrix = _Stack((blocks, slots, len(self.upper)), self._piece, self._place, self._value)
 
     @cached_property
     def flat(self) -> Sparse:
         """For a lone block, the pieces as rows over all its entries, of which they use the upper triangle."""
-        places = self._halves.piece.astype(np.int32), self.upper[self._place].astype(np.int32)
-        return sp.csr_array((self._halves.value, places), self._shape)
+        places = self._piece.astype(np.int32), self.upper[self._place].astype(np.int32)
+        return sp.csr_array((self._value, places), self._shape)
 
 
 class _Light:
@@ -76,14 +81,19 @@ class _Light:
         """The Schur entries between these pieces and the others. A weight is over (i, blocks, j)."""
         own, others = self._own, self._others
         firsts, seconds = ([W.take(index, axis=2) for W in weights] for index in (own.i, own.j))
+        if own.parts == 2:
+            firsts, seconds = [W * 1j**own.part for W in firsts], [W.conj() for W in seconds]
         kernel = None
         for first, second in zip(firsts, reversed(seconds), strict=True):
-            for i, j in ((others.i, others.j), (others.j, others.i)):
-                term = first.take(i, axis=0)
+            for i, j, turn in ((others.i, others.j, -1j), (others.j, others.i, 1j)):
+                if own.parts == 2:  # turned so that the part that the other piece has is the real one
+                    term = np.concatenate([first, turn * first]).take(i + len(first) * others.part, axis=0)
+                else:
+                    term = first.take(i, axis=0)
                 term *= second.take(j, axis=0)
                 kernel = term if kernel is None else np.add(kernel, term, out=kernel)
         assert kernel is not None
-        return own.matrix @ (others.matrix @ kernel).transpose(2, 0, 1)
+        return own.matrix @ (others.matrix @ np.ascontiguousarray(kernel.real)).transpose(2, 0, 1)
 
 
 class _Heavy:
@@ -103,14 +113,18 @@ class _Heavy:
             for factor, each in ((self._left, weights), (self._right, weights[::-1]))
         )
         if blocks == 1 and order >= _LARGE_ORDER and not others.matrix.is_dense:
-            image, stack = np.zeros((order, order), order="F"), np.empty((1, len(left), others.flat.shape[0]))
+            image, stack = (
+                np.zeros((order, order), left.dtype),
+                np.empty((1, len(left), others.flat.shape[0])),
+            )
+            syr2k, flat = blas.zher2k if others.parts == 2 else blas.dsyr2k, image.ravel().view(float)
             for k, (first, second) in enumerate(zip(left, right, strict=True)):
-                blas.dsyr2k(1.0, first.T, second.T, 0.0, image, lower=1, overwrite_c=1)
-                stack[0, k] = others.flat @ image.ravel("F")
+                syr2k(1.0, first.T, second.T, 0.0, image.T, lower=1, overwrite_c=1)
+                stack[0, k] = others.flat @ flat
             return stack
-        products = (left.swapaxes(1, 2) @ right).reshape(blocks, -1, order**2)
-        images = products.take(others.upper, axis=2)
-        images += products.take(others.lower, axis=2)
+        products = (adjoint(left) @ right).reshape(blocks, -1, order**2).view(float)
+        images, mirrored = (products.take(places, axis=2) for places in (others.upper, others.lower))
+        images += mirrored * (1 - 2 * others.part) if others.parts == 2 else mirrored
         return (others.matrix @ images.transpose(2, 0, 1)).swapaxes(1, 2)
 
 
@@ -198,10 +212,10 @@ class Group:
             ).reshape(-1, depth, order)
             for side in self._factors
         )
-        products, (i, j) = left.swapaxes(1, 2) @ right, np.triu_indices(order)
-        scaled = ((products[:, i, j] + products[:, j, i]) * np.where(i == j, 1, 2**0.5)).reshape(
-            blocks, width, -1
-        )
+        products, (i, j) = (adjoint(left) @ right).reshape(blocks, width, -1), np.triu_indices(order)
+        scaled = products.take(i * order + j, axis=2)
+        scaled += products.take(j * order + i, axis=2).conj()
+        scaled = np.multiply(scaled, np.where(i == j, 1, 2**0.5), out=scaled).view(float)
         for first, stop, _ in self._chunks:
             stack = scaled[:, first:stop] @ scaled[:, :stop].swapaxes(1, 2)
             stack[:, :, first:] *= 0.5
@@ -220,7 +234,8 @@ def _heavy_spans(demands: Ints, light: int, blocks: int, order: int) -> Iterator
 def groups(columns: Sparse, batch: Batch) -> Iterator[Group]:
     """The groups of a batch, from A' in the flat layout. A block that no row touches is in none."""
     rows, order = columns.shape[1], batch.order
-    coo = columns[batch.span].tocoo()
+    own = columns[batch.span]
+    coo = (own[::2] + 1j * own[1::2] if batch.parts == 2 else own).tocoo()
     block, i, j = np.unravel_index(coo.row, (batch.blocks, order, order))
     halves = Entries(block * rows + coo.col, i, j, np.where(i == j, coo.data / 2, coo.data)).where(i <= j)
     counts = np.bincount(numbered(halves.piece)[0] // max(rows, 1), minlength=batch.blocks)
