@@ -39,7 +39,7 @@ def test_on_a_lorentz_cone_the_partner_is_the_opposite_ray(c, is_partner):
 @pytest.mark.parametrize(("regular", "status"), [(False, "unattained"), (True, "optimal")])
 def test_the_dual_of_a_bisection_is_attained_where_the_weights_respect_the_face(regular, status):
     """X e = 0, so a slack with S X = 0 needs X (C e - y) = 0 beside n other equations on y."""
-    n, rng = 12, np.random.default_rng(3)
+    n, rng = 60, np.random.default_rng(3)
     weights, centring = rng.normal(size=(n, n)), np.eye(n) - 1 / n
     signs = np.repeat([1.0, -1.0], n // 2)
     C = -np.sqrt(2) * np.outer(signs, signs) if regular else centring @ (weights + weights.T) @ centring
