@@ -76,7 +76,7 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
             return _bracketed(known, side, trial, replace(plan, solver="admm"))
     _log.info("solving with %s: %d rows", plan.solver, problem.rows)
     settings = Settings(
-        _QUICK_ACCURACY if seconds <= _SHORT_SECONDS and plan.solver == "sparsefr" else ACCURACY,
+        _QUICK_ACCURACY if seconds <= INSTANT and plan.solver == "sparsefr" else ACCURACY,
         until,
         projections=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1]))),
         patient=patient,

@@ -100,7 +100,10 @@ def _direct(progress: Progress, plan: Plan) -> Progress:
     if _has_forced_zero(problem):
         return progress
     verdict = attempt(route, replace(plan, brief=True))
-    regular = verdict.is_strictly_feasible(route.side) and verdict.run.evidence.width <= _DIGITS
+    # With interior points on both sides the finders have nothing to find, and the same run would follow.
+    evidence = verdict.run.evidence
+    digits = min(evidence.width, 10 * evidence.error) if verdict.is_regular else evidence.width
+    regular = verdict.is_strictly_feasible(route.side) and digits <= _DIGITS
     if verdict.claim.certified and (regular or verdict.claim.status == "infeasible"):
         return progress.offered(verdict)
     return replace(progress, tried=(*progress.tried, "direct"))
