@@ -10,7 +10,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
-from logging.handlers import BufferingHandler
 from typing import Any, NoReturn
 
 import sparsefr
@@ -34,6 +33,15 @@ class _Parser(argparse.ArgumentParser):
 
     def _print_message(self, message: str, file: Any = None) -> None:
         process.say(message.removesuffix("\n"))  # argparse would pass over a failed write
+
+
+class _Held(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -72,11 +80,10 @@ def _is_interruption(error: BaseException | None) -> bool:
 @contextmanager
 def _warnings() -> Iterator[list[logging.LogRecord]]:
     """The library's warnings, held back so that a command that fails prints one line only."""
-    logger, handler = logging.getLogger("sparsefr"), BufferingHandler(capacity=sys.maxsize)
-    handler.setLevel(logging.WARNING)
+    logger, handler = logging.getLogger("sparsefr"), _Held()
     logger.addHandler(handler)
     try:
-        yield handler.buffer
+        yield handler.records
     finally:
         logger.removeHandler(handler)
 

@@ -10,8 +10,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from typing import NoReturn, TextIO
 
 from sparsefr.errors import SparseFRError
@@ -24,6 +26,18 @@ def open_standard_streams() -> None:
     os.close(descriptor)
 
 
+class _OnFirstUse:
+    """An import hook that puts off the parts of NumPy which SciPy imports only as it copies every name."""
+
+    NAMES = ("numpy.f2py", "numpy.testing", "numpy.polynomial")
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in self.NAMES else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
+
+
 @contextmanager
 def loading() -> Iterator[None]:
     """For the imports of a new process. What they make lasts, so the garbage collector may pass it over."""
@@ -31,9 +45,11 @@ def loading() -> Iterator[None]:
         yield
         return
     gc.disable()
+    sys.meta_path.insert(0, hook := _OnFirstUse())
     try:
         yield
     finally:
+        sys.meta_path.remove(hook)
         gc.freeze()
         gc.enable()
 

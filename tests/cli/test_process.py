@@ -175,3 +175,19 @@ def test_the_quick_exit_keeps_the_status_the_output_and_the_exit_handlers():
         "process.exit_after(command)"
     )
     assert (done.returncode, done.stdout.split(), done.stderr) == (3, ["unflushed", "handler"], "")
+
+
+def test_a_solve_loads_no_library_that_it_does_not_use_and_all_stay_within_reach():
+    script = """
+import sys
+sys.argv[0] = "sparsefr"
+from sparsefr.cli import main
+assert main(["solve", sys.argv[1]]) == 0
+print(*sys.modules)
+import numpy as np
+np.testing.assert_equal(np.polynomial.Polynomial([1, 2])(3), 7)
+"""
+    done = python(script, QUARTIC)
+    assert done.returncode == 0, done.stderr
+    unused = {"numpy.f2py.f2py2e", "networkx", "scipy.optimize", "scipy.io", "scipy.stats", "scipy.special"}
+    assert not {*unused, "sparsefr.families", "sparsefr.geometry"} & set(done.stdout.split())
