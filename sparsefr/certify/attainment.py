@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsefr.certify.approach import approach, only_side
 from sparsefr.certify.derived import level_set
+from sparsefr.certify.doubts import guessed_attainment, judged_value
 from sparsefr.certify.involvement import rounds
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution, packed
@@ -18,24 +19,21 @@ from sparsefr.certify.polish import partner_error, polished
 from sparsefr.certify.strategies import settle
 from sparsefr.certify.unreduced import follow_path
 from sparsefr.certify.verdict import Verdict
-from sparsefr.checks.residuals import measured
+from sparsefr.checks.residuals import check_complementary, entrywise_error
 from sparsefr.checks.value import (
     ACCEPTED,
     Claim,
     attained_by_pair,
     attained_by_structure,
-    check_complementary,
-    entrywise_error,
-    guessed_attainment,
     level_set_claim,
     objective,
-    value_claim,
 )
 from sparsefr.errors import VerificationError
 from sparsefr.model import Cascade, Floats, Problem, Side, Solution, other_side
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.recovery import infeasibility
 from sparsefr.presolve.state import State
+from sparsefr.steps.dimacs import measured
 from sparsefr.steps.equations import Eliminate
 from sparsefr.steps.restriction import Restriction
 from sparsefr.steps.scaling import plan_units
@@ -163,7 +161,7 @@ def _by_level_set(verdict: Verdict, pair: Solution | None, plan: Plan) -> Attain
     if level.status == "unknown" and infeasibility(optimal.solution, side) is not None:
         # The rounding of huge entries fails an absolute test, so each is judged against its own terms.
         error = entrywise_error(optimal.route.whole().original, side, optimal.solution)
-        level = value_claim(optimal.run.evidence, optimal.route.side, True, error)
+        level = judged_value(optimal.run.evidence, optimal.route.side, True, error)
     claim = level_set_claim(verdict.claim, level, smaller, reached, beats)
     if claim is None or claim.status == "unattained":
         return Attainment(claim) if claim else None

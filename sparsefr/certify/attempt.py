@@ -11,13 +11,14 @@ import numpy as np
 from sparsefr.certify import feasible_factor, running
 from sparsefr.certify.basis import Basis
 from sparsefr.certify.derived import without_objective
+from sparsefr.certify.doubts import judged_value
 from sparsefr.certify.plan import INSTANT, Plan
 from sparsefr.certify.points import DualPoints, Gauge, PrimalPoints, as_solution
 from sparsefr.certify.scaling import Units
 from sparsefr.certify.verdict import Route, Run, Verdict
 from sparsefr.checks.leaks import require_room
 from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
-from sparsefr.checks.value import ACCEPTED, Claim, Evidence, objective, value_claim
+from sparsefr.checks.value import ACCEPTED, Claim, Evidence, objective
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
 from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Side, Solution, other_side
@@ -95,7 +96,7 @@ def _with_value(route: Route, found: Run, plan: Plan) -> Verdict:
         found = replace(found, evidence=with_lost_digits(found.evidence, chain, points, solution))
     if not chain.original.c.any() and route.keeps_points and not found.evidence.width <= ACCEPTED:
         solution, found = _onto_the_equations(chain.original, solution, found, plan)
-    claim = value_claim(found.evidence, side, route.keeps_points, infeasibility(solution, route.asked))
+    claim = judged_value(found.evidence, side, route.keeps_points, infeasibility(solution, route.asked))
     if claim.status == "unknown" and found.trouble:
         claim = Claim(doubt=found.trouble)
     return Verdict(claim, route, found, solution)
@@ -148,7 +149,7 @@ def _with_infeasible_side(route: Route, found: Run, infeasible: Side, proof: Sta
             )
     point = {side: feasible.points[side]} if feasible.points else {}
     solution = recovered(route.whole(), as_solution(own.problem, point))
-    has_point = value_claim(feasible.evidence, side, True, None)
+    has_point = judged_value(feasible.evidence, side, True, None)
     claim = unboundedness_claim(side, claim, has_point, side in feasible.evidence.slater)
     unvalued = Run(
         Evidence(own.problem, feasible.evidence.slater), interior=feasible.interior, solver=found.solver

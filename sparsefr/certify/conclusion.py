@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsefr.certify.approach import approach, lifted_interior
 from sparsefr.certify.attainment import attainment
+from sparsefr.certify.doubts import guessed_attainment
 from sparsefr.certify.involvement import rounds
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution
@@ -16,17 +17,11 @@ from sparsefr.certify.rays import Strength, strength
 from sparsefr.certify.strategies import BREAKDOWNS, settle
 from sparsefr.certify.unreduced import follow_path
 from sparsefr.certify.verdict import Verdict
-from sparsefr.checks.residuals import measured
-from sparsefr.checks.value import (
-    ACCEPTED,
-    Claim,
-    attained_by_structure,
-    entrywise_error,
-    guessed_attainment,
-    objective,
-)
+from sparsefr.checks.residuals import entrywise_error
+from sparsefr.checks.value import ACCEPTED, Claim, attained_by_structure, objective
 from sparsefr.model import Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, without
+from sparsefr.steps.dimacs import measured
 
 _NEAR_POINT = 1e-7  # the DIMACS error up to which the point near an unattained value counts as feasible
 _ROUGH = 1e-4  # the same, and its miss of the value, where floating point holds no better one

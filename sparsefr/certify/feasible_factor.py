@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.checks.residuals import measured
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.linalg.quasi_newton import direction
 from sparsefr.model import Floats, Problem, Solution, Sparse
 from sparsefr.resources import Deadline
+from sparsefr.steps.dimacs import measured
 
 _ROUNDS, _STEPS = 40, 12  # factorisations, and steps with each
 _ENOUGH = 1e-9  # of the largest entry of F: the move that any one equation may still ask for

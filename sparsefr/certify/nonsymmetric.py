@@ -18,19 +18,12 @@ import numpy as np
 from sparsefr.certify import involvement
 from sparsefr.certify.attempt import with_lost_digits
 from sparsefr.certify.diagnosis import Diagnosis, SideDiagnosis
+from sparsefr.certify.doubts import guessed_attainment, judged_value, with_pair
 from sparsefr.certify.points import as_slater, as_solution, objective_at, packed
 from sparsefr.certify.recentring import restarted
 from sparsefr.certify.result import Result
 from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
-from sparsefr.checks.value import (
-    ACCEPTED,
-    Claim,
-    Evidence,
-    attained_by_structure,
-    guessed_attainment,
-    objective,
-    value_claim,
-)
+from sparsefr.checks.value import ACCEPTED, Claim, Evidence, attained_by_structure, objective
 from sparsefr.cones import nonsymmetric
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
@@ -174,7 +167,7 @@ class _Run:
         points = {each: _point(best, each) for each in _SIDES}
         residual = max(best.errors.primal, best.errors.dual)
         x, drift = packed(problem, points["primal"]), abs(float(best.x.values @ best.s.values))
-        evidence = Evidence(problem).with_pair(side, x, best.y, residual, drift)
+        evidence = with_pair(Evidence(problem), side, x, best.y, residual, drift)
         for each in _SIDES if evidence.error <= ACCEPTED else ():
             inner = self._aimless(each).iterate if objective(problem, each).any() else best
             if inner is not None and inner.tau:
@@ -185,7 +178,7 @@ class _Run:
         if objective(self.chain.original, side).any():
             evidence = with_lost_digits(evidence, self.chain, points, solution)
         keeps, error = self.chain.maps_back(side), infeasibility(solution, side)
-        claim = value_claim(evidence, side, keeps, error)
+        claim = judged_value(evidence, side, keeps, error)
         if claim.status == "finite":
             if keeps and (other_side(side) in evidence.slater or not objective(problem, side).any()):
                 claim = attained_by_structure(claim)

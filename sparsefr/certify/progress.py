@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from sparsefr.certify.doubts import despite_resistance
 from sparsefr.certify.points import as_solution
 from sparsefr.certify.verdict import Route, Run, Verdict
-from sparsefr.checks.value import (
-    ACCEPTED,
-    Claim,
-    Evidence,
-    despite_resistance,
-    entrywise_error,
-    objective,
-)
+from sparsefr.checks.residuals import entrywise_error
+from sparsefr.checks.value import ACCEPTED, Claim, Evidence, objective
 from sparsefr.model import Problem, Side, other_side
 from sparsefr.presolve.recovery import infeasibility
 from sparsefr.steps.restriction import Restriction

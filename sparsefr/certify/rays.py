@@ -12,15 +12,15 @@ from sparsefr.certify.derived import rays
 from sparsefr.certify.plan import Plan
 from sparsefr.certify.points import as_solution
 from sparsefr.certify.strategies import settle
-from sparsefr.checks.certificate import is_definite_ray
-from sparsefr.checks.ray import check_ray
-from sparsefr.checks.residuals import pairings
+from sparsefr.checks.certificate import check, is_definite_ray
 from sparsefr.errors import VerificationError
 from sparsefr.finders import FINDERS
-from sparsefr.model import PrimalCertificate, Problem, Side, Solution, other_side
+from sparsefr.linalg import sparse
+from sparsefr.model import DualCertificate, PrimalCertificate, Problem, Side, Solution, other_side
 from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.presolve.chain import Chain
 from sparsefr.solvers.choice import SOLVERS
+from sparsefr.steps.dimacs import pairings
 from sparsefr.steps.restriction import Infeasibility
 
 # Steps map points, not directions. Far enough out, a point is its direction to the last digit.
@@ -76,12 +76,13 @@ def _mapped_back(proof: Chain) -> Solution:
         x = np.bincount(places, matrix.data, sedumi_offsets(cones)[-1]).astype(float)
         x[: cones.vector_size] = certificate.vector
         ray = as_solution(proof.problem, {"primal": x})
+    if len(proof.steps) == 1:
+        return _with_gain(proof.original, ray, 1.0)
     ray = proof.undo(_with_gain(proof.problem, ray, _FAR_OUT))
     if ray.excess is not None:
         raise VerificationError("the ray does not map back")
     ray = _with_gain(proof.original, ray, 1.0)
-    if len(proof.steps) > 1:
-        check_ray(proof.original, ray)
+    check_ray(proof.original, ray)
     return ray
 
 
@@ -95,3 +96,14 @@ def _with_gain(problem: Problem, ray: Solution, gain: float) -> Solution:
     return Solution(
         None, ray.vector * (gain / present), tuple(F * np.sqrt(gain / present) for F in ray.factors)
     )
+
+
+def check_ray(problem: Problem, ray: Solution) -> None:
+    """Raises VerificationError unless -A'y is in K* with <b,y> > 0, or x in K with A x = 0 and <c,x> < 0."""
+    if ray.y is not None:
+        check(problem, PrimalCertificate(-ray.y, None))
+        return
+    assert ray.vector is not None and ray.factors is not None
+    matrix = sparse.block_diagonal([F @ F.T for F in ray.factors])
+    matrix.eliminate_zeros()
+    check(problem, DualCertificate(ray.vector, matrix, None))

@@ -9,17 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsefr.certify.doubts import with_pair
 from sparsefr.certify.plan import INSTANT, Plan
-from sparsefr.certify.points import (
-    Gauge,
-    PrimalPoints,
-    objective_at,
-    origin,
-    packed,
-)
+from sparsefr.certify.points import Gauge, PrimalPoints, objective_at, origin, packed
 from sparsefr.certify.verdict import Run
 from sparsefr.certify.witness import FAILURES, NARROW, Witness
-from sparsefr.checks.residuals import slack_negativity
 from sparsefr.checks.value import ACCEPTED, Evidence, is_homogeneous, objective
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
@@ -31,6 +25,7 @@ from sparsefr.solvers.claims import examine, unpacked
 from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.outcome import Iterate, Outcome, Settings
 from sparsefr.solvers.work import cone_seconds
+from sparsefr.steps.dimacs import slack_negativity
 
 # What solvers are asked for. A bracket is some ten times wider than a solver's error, and the last digits
 # cost one or two iterations, which only a quick problem can spare.
@@ -174,7 +169,7 @@ def _unchecked(known: Evidence, side: Side, outcome: Outcome, solver: str) -> Ru
             known, iterate=iterate, solver=solver, trouble=trouble or f"{solver} found no optimum{detail}"
         )
     x, y, s = (part / iterate.tau for part in (iterate.x.values, iterate.y, iterate.s.values))
-    evidence = known.with_pair(side, packed(problem, x), y, error, abs(float(x @ s)))
+    evidence = with_pair(known, side, packed(problem, x), y, error, abs(float(x @ s)))
     return Run(evidence, {"primal": x, "dual": y}, iterate=iterate, solver=solver, trouble=trouble)
 
 
@@ -207,8 +202,8 @@ def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact:
             x = found.points["primal"]
             moved = objective_at(problem, "primal", PrimalPoints(Gauge(problem)).corrected(x))
             drift = abs(moved - objective_at(problem, "primal", x))
-            evidence = evidence.with_pair(
-                side, packed(problem, x), found.points["dual"], 10 * evidence.error, drift
+            evidence = with_pair(
+                evidence, side, packed(problem, x), found.points["dual"], 10 * evidence.error, drift
             )
     narrow = len(ends) == 2 and not exact and evidence.width <= NARROW
     return replace(

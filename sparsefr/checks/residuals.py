@@ -1,21 +1,20 @@
-"""How well a solution satisfies a problem."""
+"""Whether a solution meets each constraint up to the rounding of its own terms."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
-import scipy.sparse as sp
 
+from sparsefr.checks.margins import Margins, miss
+from sparsefr.checks.shapes import require
 from sparsefr.chordal.forest import ranges
-from sparsefr.cones import product
+from sparsefr.cones import lorentz
+from sparsefr.linalg import sparse
 from sparsefr.linalg.batches import by_shape, products
-from sparsefr.linalg.cholesky import is_positive_definite
-from sparsefr.linalg.components import negativity
-from sparsefr.model import Floats, Problem, Solution, hermitian
-from sparsefr.tolerances import CANCELLATION
+from sparsefr.linalg.components import dense_batch, negativity
+from sparsefr.model import Floats, Problem, Side, Solution
+from sparsefr.tolerances import SAFETY
 
-_VISIBLE = 1e-9  # a smaller DIMACS error is not worth a second look
+_LEAST = 1e-200  # stands in for the size of a diagonal entry that has no terms
 _CHUNK = 1 << 22  # numbers held at once while multiplying the rows of a factor
 
 
@@ -41,76 +40,69 @@ def packed_x(problem: Problem, solution: Solution) -> Floats:
     return np.concatenate([solution.vector, values])
 
 
-def pairings(problem: Problem, solution: Solution) -> tuple[Floats, float]:
-    """A x and <c,x>."""
-    x = problem.weights * packed_x(problem, solution)
-    return problem.A @ x, float(problem.c @ x)
-
-
 def slack(problem: Problem, y: Floats) -> Floats:
     """s = c - A'y, packed."""
     return problem.c - problem.A.T @ y
 
 
-def slack_negativity(problem: Problem, s: Floats) -> float:
-    """max(0, -least eigenvalue) of a packed slack over all cones but the free one."""
+def check_complementary(problem: Problem, pair: Solution) -> None:
+    """Raises VerificationError unless x and y are feasible and complementary, up to rounding.
+
+    The product x s must vanish as a matrix, and not only in its trace: near a value that is not attained the
+    trace is as small as one likes. Each entry is judged against its own terms, so units play no part.
+    """
+    require(pair.y is not None and pair.has_x and pair.excess is None, "a side is missing")
+    assert pair.y is not None and pair.vector is not None and pair.factors is not None
+    cones, (s, terms) = problem.cones, _slack_and_terms(problem, pair.y)
+    tail, nonneg = slice(cones.lorentz_start, cones.vector_size), slice(cones.free, cones.lorentz_start)
+    # On a Lorentz cone, s is a multiple of the mirror image of x, and orthogonal to it.
+    balance, cone = lorentz.balancing(cones, terms[tail]), lorentz.cone_of(cones)
+    u, v = pair.vector[tail] / balance, s[tail] * balance
+    length, size = lorentz.norms(cones, u), lorentz.norms(cones, terms[tail] * balance)
+    across = length[cone] * v - lorentz.norms(cones, v)[cone] * lorentz.reflected(cones, u)
+    errors = [
+        entrywise_error(problem, "primal", pair),
+        entrywise_error(problem, "dual", pair),
+        miss(s[nonneg] * (pair.vector[nonneg] > 0), terms[nonneg]),
+        miss(np.maximum(lorentz.norms(cones, across), lorentz.sums(cones, u * v)), length * size),
+    ]
+    S, roots = problem.symmetric(s), np.sqrt(terms[problem.diagonal])
+    for blocks, F in by_shape(pair.factors):
+        indices = cones.psd_offsets[blocks, None] + np.arange(F.shape[1])
+        t, d = roots[indices][:, :, None], np.linalg.norm(F, axis=2)[:, None, :]
+        errors.append(miss(dense_batch(S, indices) @ F @ F.swapaxes(1, 2), (d @ t) * t * d))
+    tolerance = 10 * Margins(problem.origin.noise).tolerance
+    require(all(error <= tolerance for error in errors), "the pair is not complementary")
+
+
+def entrywise_error(problem: Problem, side: Side, point: Solution) -> float:
+    """The side's infeasibility, with each constraint measured against its own terms."""
+    cones = problem.cones
+    tail, nonneg = slice(cones.lorentz_start, cones.vector_size), slice(cones.free, cones.lorentz_start)
+    if side == "dual":
+        assert point.y is not None
+        entries, sizes = _slack_and_terms(problem, point.y)
+        unit = 1 / np.sqrt(np.maximum(sizes[problem.diagonal], _LEAST))
+        matrix = sparse.scaled(problem.symmetric(entries), unit, unit)
+        error = max(miss(entries[: cones.free], sizes[: cones.free]), negativity(matrix))
+    else:
+        entries = packed_x(problem, point)
+        roots = np.sqrt(entries[problem.diagonal])
+        sizes = np.append(np.abs(entries[: cones.vector_size]), roots[problem.i] * roots[problem.j])
+    balance = lorentz.balancing(cones, sizes[tail])
+    lengths = lorentz.norms(cones, balance * sizes[tail])
+    if side == "primal":
+        sizes[tail] = lengths[lorentz.cone_of(cones)] / balance
+        residual = problem.A @ (problem.weights * entries) - problem.b
+        error = miss(residual, np.abs(problem.b) + abs(problem.A) @ sizes)
+    least = lorentz.least_eigenvalues(cones, balance * entries[tail])
     return max(
-        product.negativity(problem.cones, s[: problem.cones.vector_size], dual=True),
-        negativity(problem.symmetric(s)),
+        error, miss(np.minimum(entries[nonneg], 0), sizes[nonneg]), miss(np.minimum(least, 0), lengths)
     )
 
 
-def _graded_negativity(problem: Problem, s: Floats, y: Floats) -> float:
-    """As `slack_negativity`. But eigenvalues err by a rounding of the largest, and pivots do not."""
-    outside = slack_negativity(problem, s)
-    if outside > _VISIBLE * (1 + np.abs(problem.c).max(initial=0)):
-        if problem.cones.soc:
-            outside = slack_negativity(problem, s := _without_inner_cones(problem, s, y))
-        S, terms = problem.symmetric(s), np.abs(problem.c) + abs(problem.A).T @ np.abs(y)
-        support, errors = np.flatnonzero(np.diff(S.indptr)), CANCELLATION * terms[problem.diagonal]
-        if is_positive_definite(sp.csr_array(S - sp.diags_array(errors))[support][:, support]):
-            return product.negativity(problem.cones, s[: problem.cones.vector_size])
-    return outside
-
-
-def _without_inner_cones(problem: Problem, s: Floats, y: Floats) -> Floats:
-    """s with zeros on the Lorentz cones that it is inside, to judge by (s0 + sk)(s0 - sk) for its largest sk.
-
-    A square is modelled by s0 = 1 + t and sk = 1 - t. Their sum keeps its digits only if the data are added.
-    """
-    cones, A, c = problem.cones, problem.A, problem.c
-    heads, cone = cones.lorentz_offsets[: len(cones.soc)], np.repeat(np.arange(len(cones.soc)), cones.soc)
-    places, rest = cones.lorentz_start + np.arange(len(cone)), np.abs(s)
-    rest[heads] = 0.0
-    k = places[np.lexsort((-rest[places], cone))[heads - cones.lorentz_start]]
-    rest[k] = 0.0
-    u, v = (c[heads] + sign * c[k] - y @ (A[:, heads] + sign * A[:, k]) for sign in (1, -1))
-    inside, s = (u > 0) & (u * v > np.bincount(cone, rest[places] ** 2)), s.copy()
-    s[places[inside[cone]]] = 0.0
-    return s
-
-
-def measured(problem: Problem, solution: Solution) -> Solution:
-    """The solution with its two values and its six DIMACS errors. Its x must lie in K up to rounding.
-
-    The slack is computed from y, so the third error holds only the equations of the free variables.
-    """
-    if problem.is_complex:
-        real = measured(hermitian.embedded(problem), hermitian.real_solution(problem, solution))
-        return replace(real, factors=solution.factors)
-    errors: list[float | None] = [None] * 6
-    primal = dual = None
-    if solution.vector is not None and solution.factors is not None:
-        x, scale = problem.weights * packed_x(problem, solution), 1 + np.abs(problem.b).max(initial=0)
-        primal = float(problem.c @ x)
-        errors[0] = float(np.linalg.norm(problem.A @ x - problem.b) / scale)
-        errors[1] = float(product.negativity(problem.cones, solution.vector) / scale)
-    if solution.y is not None:
-        s, scale = slack(problem, solution.y), 1 + np.abs(problem.c).max(initial=0)
-        dual = float(problem.b @ solution.y)
-        errors[2] = float(np.linalg.norm(s[: problem.cones.free]) / scale)
-        errors[3] = float(_graded_negativity(problem, s, solution.y) / scale)
-    if primal is not None and dual is not None:
-        scale, free = 1 + abs(primal) + abs(dual), problem.cones.free
-        errors[4], errors[5] = (primal - dual) / scale, float(x[free:] @ s[free:]) / scale
-    return replace(solution, errors=tuple(errors), primal_value=primal, dual_value=dual)
+def _slack_and_terms(problem: Problem, y: Floats) -> tuple[Floats, Floats]:
+    """Behind an inexact face, each entry of c errs relative to the largest. Less than that is zero."""
+    s, c = slack(problem, y), np.abs(problem.c)
+    floor = SAFETY * problem.origin.noise * c.max(initial=0.0)
+    return np.where(np.abs(s) <= floor, 0.0, s), c + abs(problem.A).T @ np.abs(y)

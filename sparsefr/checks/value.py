@@ -7,30 +7,21 @@ two sides. Values here are in the `min <c,x>` convention, with the objective's c
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from sparsefr.checks.leaks import leaked_value
-from sparsefr.checks.margins import Margins, miss
-from sparsefr.checks.residuals import packed_x, slack
-from sparsefr.checks.shapes import require
+from sparsefr.checks.residuals import check_complementary, packed_x
 from sparsefr.checks.slater import check_feasible, check_slater
-from sparsefr.cones import lorentz
-from sparsefr.linalg import sparse
-from sparsefr.linalg.batches import by_shape
-from sparsefr.linalg.components import dense_batch, negativity
 from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, other_side
-from sparsefr.tolerances import AGREES, EPSILON, NOISE_ALLOWANCE, SAFETY
+from sparsefr.tolerances import AGREES, EPSILON, NOISE_ALLOWANCE
 
 # The relative accuracy at which results are commonly accepted. It is the widest bracket that certifies a
 # value, and the largest error of an answer.
 ACCEPTED = 1e-6
-_ROUNDINGS = 50  # of its terms, by which a solver's value may be off though its two sides agree
 _SHORT = 2**10  # a mantissa is short if this multiple of it is a whole number
-_LEAST = 1e-200  # stands in for the size of a diagonal entry that has no terms
 
 
 @dataclass(frozen=True)
@@ -82,20 +73,6 @@ class Evidence:
             return replace(self, upper=min(self.upper, self.problem.origin.constant + value + error))
         return replace(self, lower=max(self.lower, self.problem.origin.constant + value - error))
 
-    def with_pair(self, side: Side, x: Floats, y: Floats, residual: float, drift: float) -> Evidence:
-        """With the value of a nearly optimal packed x and y, as that of this side.
-
-        `residual` is their relative infeasibility, and `drift` any other reason to doubt the value.
-        """
-        A, b, c, x = self.problem.A, self.problem.b, self.problem.c, self.problem.weights * x
-        values = float(c @ x), float(b @ y), float(y @ (A @ x))
-        estimate = self.problem.origin.constant + values[side == "dual"]
-        terms = _terms(self.problem, x, y)
-        spread = max(max(values) - min(values), drift, _ROUNDINGS * EPSILON * terms)
-        return replace(
-            self, estimate=estimate, error=max(residual / 10, spread / (1 + 2 * abs(estimate))), terms=terms
-        )
-
     def behind(self, original: Problem, mapped: Solution, last: Problem, pair: Solution) -> Evidence:
         """With the digits that the steps from `original` to `last` have lost. `pair` is a point of `last`,
         which may be in other units than the evidence, and `mapped` is the same point of `original`.
@@ -104,13 +81,15 @@ class Evidence:
         that was wrongly taken for zero shows as a change of the pair's gaps. So does cutting a point of an
         enlarged cone back to the cone, which says nothing of the value: no more counts than a sum can lose.
         """
-        assert self.estimate is not None
-        (gaps, _), (before, terms) = _gaps(last, pair), _gaps(original, mapped)
+        assert self.estimate is not None and pair.y is not None and mapped.y is not None
+        x = packed_x(original, mapped)
+        change = _gaps(last, packed_x(last, pair), pair.y) - _gaps(original, x, mapped.y)
+        objectives, terms = value_terms(original, x, mapped.y)
         most = max(AGREES, NOISE_ALLOWANCE * self.problem.origin.noise) * terms
         # Sums of short binary fractions are exact. If A has only those, what was rounded is b and c.
         short = not any((np.frexp(each.A.data)[0] * _SHORT % 1).any() for each in (original, last))
-        rounded = _value_terms(original, mapped) if short and not last.origin.noise else terms
-        lost = max(EPSILON * rounded, min(float(np.abs(gaps - before).max()), most))
+        rounded = objectives if short and not last.origin.noise else terms
+        lost = max(EPSILON * rounded, min(float(np.abs(change).max()), most))
         if self.problem.origin.noise:
             lost = max(lost, leaked_value(original, terms, max(1.0, abs(self.estimate), self.terms)))
         return replace(self, lost=lost, error=max(self.error, lost / (1 + 2 * abs(self.estimate))))
@@ -152,35 +131,10 @@ def value_claim(evidence: Evidence, side: Side, keeps_value: bool, infeasibility
         reduced too, which keeps the value only if this side is strictly feasible.
     infeasibility: of the side's point on the original data, or None if it did not map back.
     """
-    if evidence.value is None:
-        return Claim(doubt="no optimum was found")
-    if keeps_value and infeasibility is not None and not infeasibility <= 10 * ACCEPTED:
-        return Claim(doubt=f"on the original data the point is feasible only to {infeasibility:.1e}")
-    if not (keeps_value or side in evidence.slater):
-        doubt = f"the {other_side(side)} side was reduced, and the {side} side has no known interior point"
-        return Claim("finite" if infeasibility is not None and _is_accurate(evidence) else "unknown", doubt)
-    if evidence.width <= ACCEPTED:
-        if keeps_value and (infeasibility or 0.0) > ACCEPTED:
-            return Claim("finite", f"on the original data the point is feasible only to {infeasibility:.1e}")
+    carries_over = (infeasibility or 0.0) <= ACCEPTED if keeps_value else side in evidence.slater
+    if carries_over and evidence.value is not None and evidence.width <= ACCEPTED:
         return Claim("finite", certified=True)
-    if not _is_accurate(evidence):
-        return Claim(doubt=_inaccuracy(evidence))
-    for each in (side, other_side(side)):
-        if not evidence.has_end(each):
-            return Claim(
-                "finite", f"no point of the {each} side was found that is feasible by more than its error"
-            )
-    return Claim("finite", f"feasible points of the two sides bracket the value only to {evidence.width:.1e}")
-
-
-def despite_resistance(claim: Claim, evidence: Evidence, resisting: Collection[Side]) -> Claim:
-    """Withdraws an uncertified value that lacks a bound from a degenerate side which resists reduction.
-
-    That is where solvers are known to miss a value by any amount, with small errors.
-    """
-    if claim.status == "finite" and not claim.certified and not all(map(evidence.has_end, resisting)):
-        return Claim(doubt=f"{claim.doubt}, and without one a solver can miss the value by any amount")
-    return claim
+    return Claim()
 
 
 def attained_by_structure(value: Claim) -> Claim:
@@ -214,104 +168,14 @@ def level_set_claim(
     return None
 
 
-def guessed_attainment(value: Claim, attained: bool, doubt: str) -> Claim:
-    return Claim("optimal" if attained else "unattained", value.doubt or doubt)
+def value_terms(problem: Problem, x: Floats, y: Floats) -> tuple[float, float]:
+    """The terms of <c,x> and <b,y>; and those together with the terms of <y, A x>. x is packed."""
+    x, y = problem.weights * np.abs(x), np.abs(y)
+    objectives = float(np.abs(problem.c) @ x + np.abs(problem.b) @ y)
+    return objectives, objectives + float(y @ (abs(problem.A) @ x))
 
 
-def _terms(problem: Problem, x: Floats, y: Floats) -> float:
-    x = np.abs(x)
-    return float(np.abs(problem.c) @ x + np.abs(y) @ (np.abs(problem.b) + abs(problem.A) @ x))
-
-
-def _value_terms(problem: Problem, pair: Solution) -> float:
-    assert pair.y is not None
-    x = problem.weights * packed_x(problem, pair)
-    return float(np.abs(problem.c) @ np.abs(x) + np.abs(problem.b) @ np.abs(pair.y))
-
-
-def _gaps(problem: Problem, pair: Solution) -> tuple[Floats, float]:
-    """How far <c,x> and <y, A x> are from <b,y>; and the terms of all three."""
-    assert pair.y is not None
-    x, y = problem.weights * packed_x(problem, pair), pair.y
-    return np.array([problem.c @ x, y @ (problem.A @ x)]) - problem.b @ y, _terms(problem, x, y)
-
-
-def _is_accurate(evidence: Evidence) -> bool:
-    """An estimate outside the bracket is off by at least its distance from it."""
-    assert evidence.value is not None and evidence.estimate is not None
-    outside = abs(evidence.value - evidence.estimate) / (1 + 2 * abs(evidence.value))
-    return max(evidence.error, outside) <= ACCEPTED
-
-
-def _inaccuracy(evidence: Evidence) -> str:
-    if _ROUNDINGS * EPSILON * evidence.terms > ACCEPTED * (1 + 2 * abs(evidence.value or 0.0)):
-        return (
-            f"the value is what is left of terms of size {evidence.terms:.0e}, which floating point cannot "
-            "resolve: shift the variables, or use a better conditioned basis"
-        )
-    if evidence.lost > ACCEPTED * (1 + 2 * abs(evidence.value or 0.0)):
-        return f"large terms cancel in the reduction, which can move the value by {evidence.lost:.0e}"
-    return f"the best point found has a relative error of {evidence.error:.1e}"
-
-
-def check_complementary(problem: Problem, pair: Solution) -> None:
-    """Raises VerificationError unless x and y are feasible and complementary, up to rounding.
-
-    The product x s must vanish as a matrix, and not only in its trace: near a value that is not attained the
-    trace is as small as one likes. Each entry is judged against its own terms, so units play no part.
-    """
-    require(pair.y is not None and pair.has_x and pair.excess is None, "a side is missing")
-    assert pair.y is not None and pair.vector is not None and pair.factors is not None
-    cones, (s, terms) = problem.cones, _slack_and_terms(problem, pair.y)
-    tail, nonneg = slice(cones.lorentz_start, cones.vector_size), slice(cones.free, cones.lorentz_start)
-    # On a Lorentz cone, s is a multiple of the mirror image of x, and orthogonal to it.
-    balance, cone = lorentz.balancing(cones, terms[tail]), lorentz.cone_of(cones)
-    u, v = pair.vector[tail] / balance, s[tail] * balance
-    length, size = lorentz.norms(cones, u), lorentz.norms(cones, terms[tail] * balance)
-    across = length[cone] * v - lorentz.norms(cones, v)[cone] * lorentz.reflected(cones, u)
-    errors = [
-        entrywise_error(problem, "primal", pair),
-        entrywise_error(problem, "dual", pair),
-        miss(s[nonneg] * (pair.vector[nonneg] > 0), terms[nonneg]),
-        miss(np.maximum(lorentz.norms(cones, across), lorentz.sums(cones, u * v)), length * size),
-    ]
-    S, roots = problem.symmetric(s), np.sqrt(terms[problem.diagonal])
-    for blocks, F in by_shape(pair.factors):
-        indices = cones.psd_offsets[blocks, None] + np.arange(F.shape[1])
-        t, d = roots[indices][:, :, None], np.linalg.norm(F, axis=2)[:, None, :]
-        errors.append(miss(dense_batch(S, indices) @ F @ F.swapaxes(1, 2), (d @ t) * t * d))
-    tolerance = 10 * Margins(problem.origin.noise).tolerance
-    require(all(error <= tolerance for error in errors), "the pair is not complementary")
-
-
-def entrywise_error(problem: Problem, side: Side, point: Solution) -> float:
-    """The side's infeasibility, with each constraint measured against its own terms."""
-    cones = problem.cones
-    tail, nonneg = slice(cones.lorentz_start, cones.vector_size), slice(cones.free, cones.lorentz_start)
-    if side == "dual":
-        assert point.y is not None
-        entries, sizes = _slack_and_terms(problem, point.y)
-        unit = 1 / np.sqrt(np.maximum(sizes[problem.diagonal], _LEAST))
-        matrix = sparse.scaled(problem.symmetric(entries), unit, unit)
-        error = max(miss(entries[: cones.free], sizes[: cones.free]), negativity(matrix))
-    else:
-        entries = packed_x(problem, point)
-        roots = np.sqrt(entries[problem.diagonal])
-        sizes = np.append(np.abs(entries[: cones.vector_size]), roots[problem.i] * roots[problem.j])
-    balance = lorentz.balancing(cones, sizes[tail])
-    lengths = lorentz.norms(cones, balance * sizes[tail])
-    if side == "primal":
-        sizes[tail] = lengths[lorentz.cone_of(cones)] / balance
-        residual = problem.A @ (problem.weights * entries) - problem.b
-        error = miss(residual, np.abs(problem.b) + abs(problem.A) @ sizes)
-    least = lorentz.least_eigenvalues(cones, balance * entries[tail])
-    return max(
-        error, miss(np.minimum(entries[nonneg], 0), sizes[nonneg]), miss(np.minimum(least, 0), lengths)
-    )
-
-
-def _slack_and_terms(problem: Problem, y: Floats) -> tuple[Floats, Floats]:
-    """Behind an inexact face, each entry of c errs relative to the largest. Less than that is zero."""
-    s, c = slack(problem, y), np.abs(problem.c)
-    floor = SAFETY * problem.origin.noise * c.max(initial=0.0)
-    return np.where(np.abs(s) <= floor, 0.0, s), c + abs(problem.A).T @ np.abs(y)
+def _gaps(problem: Problem, x: Floats, y: Floats) -> Floats:
+    """How far <c,x> and <y, A x> are from <b,y>."""
+    x = problem.weights * x
+    return np.array([problem.c @ x, y @ (problem.A @ x)]) - problem.b @ y

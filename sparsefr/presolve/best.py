@@ -10,7 +10,6 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sparsefr.checks.residuals import measured
 from sparsefr.checks.value import ACCEPTED
 from sparsefr.errors import VerificationError
 from sparsefr.finders import Finder
@@ -26,6 +25,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.outcome import Settings
+from sparsefr.steps.dimacs import measured
 from sparsefr.steps.other_form import OtherForm
 from sparsefr.steps.step import Step
 from sparsefr.steps.subspace import plan_subspace

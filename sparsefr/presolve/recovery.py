@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsefr.checks.residuals import measured
 from sparsefr.errors import InputError
 from sparsefr.model import Side, Solution, other_side
 from sparsefr.model.problem import homogeneous
 from sparsefr.model.solution import mapped_ray
 from sparsefr.presolve.chain import Chain
+from sparsefr.steps.dimacs import measured
 
 # The side that was not reduced is left out when its DIMACS infeasibility is above this, the accuracy at
 # which solvers' results are commonly accepted.

@@ -11,13 +11,13 @@ import scipy.sparse.linalg as sla
 
 from sparsefr import tolerances as core
 from sparsefr.checks.equations import check_dropped, check_substitution, equations_of
-from sparsefr.checks.residuals import pairings
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import zero_threshold
 from sparsefr.linalg.elimination import Echelon, eliminate
 from sparsefr.model import Cones, DualCertificate, Floats, Ints, Origin, Problem, Solution, Sparse, packed
 from sparsefr.model.problem import with_cancellation
 from sparsefr.resources import Deadline
+from sparsefr.steps.dimacs import pairings
 from sparsefr.steps.rows import contradiction, echelon_of, needed
 from sparsefr.steps.step import Step
 

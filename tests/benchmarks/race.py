@@ -20,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 import sparsefr
-from sparsefr.checks.residuals import measured
 from sparsefr.solvers.choice import SOLVERS
+from sparsefr.steps.dimacs import measured
 from tests.benchmarks.harness import INSTANCES, detail, row, run, table
 
 PEERS = ("sdpa", "csdp", "qics", "clarabel")  # the likeliest winner first

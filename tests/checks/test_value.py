@@ -3,8 +3,11 @@ import pytest
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem, Solution, VerificationError
-from sparsefr.checks.ray import check_ray, infeasibility_claim, unboundedness_claim
-from sparsefr.checks.value import Claim, Evidence, check_complementary, despite_resistance, value_claim
+from sparsefr.certify.doubts import despite_resistance, judged_value, with_pair
+from sparsefr.certify.rays import check_ray
+from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
+from sparsefr.checks.residuals import check_complementary
+from sparsefr.checks.value import Claim, Evidence
 from sparsefr.model import SlaterPoint
 from tests.support import one_block, unit
 
@@ -15,7 +18,7 @@ def estimated(distance):
     """With a pair that has this distance from the optimum, and the pair as points."""
     x, y = np.array([1 - distance, distance]), np.array([1 - distance])
     points = SlaterPoint("primal", np.zeros(0), sp.diags_array(x, format="csr")), SlaterPoint("dual", y)
-    return Evidence(PROBLEM).with_pair("primal", x, y, 0.0, 0.0), points
+    return with_pair(Evidence(PROBLEM), "primal", x, y, 0.0, 0.0), points
 
 
 def bracketed(distance):
@@ -28,19 +31,19 @@ def bracketed(distance):
 def test_a_narrow_bracket_certifies():
     evidence = bracketed(1e-8)
     assert evidence.bounds == pytest.approx((1 - 1e-8, 1 + 1e-8), abs=1e-13)
-    assert value_claim(evidence, "primal", True, 0.0) == Claim("finite", certified=True)
+    assert judged_value(evidence, "primal", True, 0.0) == Claim("finite", certified=True)
 
 
 def test_small_errors_alone_do_not():
     evidence = estimated(1e-12)[0]
-    claim = value_claim(evidence, "primal", True, 0.0)
+    claim = judged_value(evidence, "primal", True, 0.0)
     assert (claim.status, claim.certified) == ("finite", False)
     assert despite_resistance(claim, evidence, ["primal"]).status == "unknown"
 
 
 @pytest.mark.parametrize(("distance", "infeasibility"), [(1e-3, 0.0), (1e-8, 1e-3), (1e-8, np.nan)])
 def test_large_errors_are_no_answer(distance, infeasibility):
-    assert value_claim(bracketed(distance), "primal", True, infeasibility).status == "unknown"
+    assert judged_value(bracketed(distance), "primal", True, infeasibility).status == "unknown"
 
 
 def test_an_infeasible_point_gives_no_bound():

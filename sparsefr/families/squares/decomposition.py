@@ -14,7 +14,6 @@ import scipy.linalg
 
 from sparsefr.certify.result import Result
 from sparsefr.certify.solve import solve
-from sparsefr.checks.residuals import measured
 from sparsefr.checks.value import ACCEPTED
 from sparsefr.errors import SparseFRError, needing
 from sparsefr.families.polynomial import Polynomial, monomial_text, polynomial, polynomial_text
@@ -23,6 +22,7 @@ from sparsefr.families.squares.program import Program
 from sparsefr.model import Floats, Ints, Problem, Solution
 from sparsefr.solvers.choice import run
 from sparsefr.solvers.outcome import Settings
+from sparsefr.steps.dimacs import measured
 from sparsefr.tolerances import EPSILON
 
 _EARLY = (1e-8, 1e-6)  # a solver's tolerances

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import IO, Any
 
-from sparsefr.checks.residuals import measured
 from sparsefr.errors import InputError
 from sparsefr.formats import npz
 from sparsefr.formats.rewriting import Rewriting
 from sparsefr.model import Problem, Solution
 from sparsefr.model.arguments import misfit
 from sparsefr.model.arrays import finite_array, real_array, real_vector
+from sparsefr.steps.dimacs import measured
 
 VERSION = 1
 

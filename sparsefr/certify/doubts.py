@@ -1,0 +1,83 @@
+"""A solver's estimate of a value, and what may be said of it where the evidence does not certify it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from sparsefr.checks.value import ACCEPTED, Claim, Evidence, value_claim, value_terms
+from sparsefr.model import Floats, Side, other_side
+from sparsefr.tolerances import EPSILON
+
+_ROUNDINGS = 50  # of its terms, by which a solver's value may be off though its two sides agree
+
+
+def with_pair(
+    evidence: Evidence, side: Side, x: Floats, y: Floats, residual: float, drift: float
+) -> Evidence:
+    """With the value of a nearly optimal packed x and y, as that of this side.
+
+    `residual` is their relative infeasibility, and `drift` any other reason to doubt the value.
+    """
+    problem = evidence.problem
+    terms, x = value_terms(problem, x, y)[1], problem.weights * x
+    values = float(problem.c @ x), float(problem.b @ y), float(y @ (problem.A @ x))
+    estimate = problem.origin.constant + values[side == "dual"]
+    spread = max(max(values) - min(values), drift, _ROUNDINGS * EPSILON * terms)
+    error = max(residual / 10, spread / (1 + 2 * abs(estimate)))
+    return replace(evidence, estimate=estimate, error=error, terms=terms)
+
+
+def judged_value(evidence: Evidence, side: Side, keeps_value: bool, infeasibility: float | None) -> Claim:
+    """`value_claim` if it is certified. Otherwise whether it is an estimate, and what it lacks."""
+    if (claim := value_claim(evidence, side, keeps_value, infeasibility)).certified:
+        return claim
+    if evidence.value is None:
+        return Claim(doubt="no optimum was found")
+    if keeps_value and infeasibility is not None and not infeasibility <= 10 * ACCEPTED:
+        return Claim(doubt=f"on the original data the point is feasible only to {infeasibility:.1e}")
+    if not (keeps_value or side in evidence.slater):
+        doubt = f"the {other_side(side)} side was reduced, and the {side} side has no known interior point"
+        return Claim("finite" if infeasibility is not None and _is_accurate(evidence) else "unknown", doubt)
+    if evidence.width <= ACCEPTED:
+        return Claim("finite", f"on the original data the point is feasible only to {infeasibility:.1e}")
+    if not _is_accurate(evidence):
+        return Claim(doubt=_inaccuracy(evidence))
+    for each in (side, other_side(side)):
+        if not evidence.has_end(each):
+            return Claim(
+                "finite", f"no point of the {each} side was found that is feasible by more than its error"
+            )
+    return Claim("finite", f"feasible points of the two sides bracket the value only to {evidence.width:.1e}")
+
+
+def despite_resistance(claim: Claim, evidence: Evidence, resisting: Collection[Side]) -> Claim:
+    """Withdraws an uncertified value that lacks a bound from a degenerate side which resists reduction.
+
+    That is where solvers are known to miss a value by any amount, with small errors.
+    """
+    if claim.status == "finite" and not claim.certified and not all(map(evidence.has_end, resisting)):
+        return Claim(doubt=f"{claim.doubt}, and without one a solver can miss the value by any amount")
+    return claim
+
+
+def guessed_attainment(value: Claim, attained: bool, doubt: str) -> Claim:
+    return Claim("optimal" if attained else "unattained", value.doubt or doubt)
+
+
+def _is_accurate(evidence: Evidence) -> bool:
+    """An estimate outside the bracket is off by at least its distance from it."""
+    assert evidence.value is not None and evidence.estimate is not None
+    outside = abs(evidence.value - evidence.estimate) / (1 + 2 * abs(evidence.value))
+    return max(evidence.error, outside) <= ACCEPTED
+
+
+def _inaccuracy(evidence: Evidence) -> str:
+    if _ROUNDINGS * EPSILON * evidence.terms > ACCEPTED * (1 + 2 * abs(evidence.value or 0.0)):
+        return (
+            f"the value is what is left of terms of size {evidence.terms:.0e}, which floating point cannot "
+            "resolve: shift the variables, or use a better conditioned basis"
+        )
+    if evidence.lost > ACCEPTED * (1 + 2 * abs(evidence.value or 0.0)):
+        return f"large terms cancel in the reduction, which can move the value by {evidence.lost:.0e}"
+    return f"the best point found has a relative error of {evidence.error:.1e}"
