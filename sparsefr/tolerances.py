@@ -3,6 +3,10 @@
 # The spacing of floating-point numbers at 1.
 EPSILON = 2.0**-52
 
+# The one absolute number. What a certificate exposes must stand above it, or its product with b or c may be
+# zero only by underflow.
+UNDERFLOW = 1e-280
+
 # A computed sum below this share of the magnitudes that went into it is a zero made by cancellation.
 # It allows some fifty roundings.
 CANCELLATION = 1e-14

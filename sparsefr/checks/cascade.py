@@ -10,6 +10,7 @@ from sparsefr.checks.shapes import require
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.model import Cascade, Floats, Ints, Mask, Problem, Sparse
+from sparsefr.tolerances import UNDERFLOW
 
 
 def check_cascade(problem: Problem, cascade: Cascade, margins: Margins) -> float:
@@ -45,14 +46,10 @@ def check_cascade(problem: Problem, cascade: Cascade, margins: Margins) -> float
         used = data[extent.indices]
         rounds = sparse.entry_rows(extent)[sparse.entry_rows(used)]
         extent.data = np.maximum(extent.data, reach(used, sparse.at(terms, rounds, used.indices)))
-    z, z_reach = (
-        exposed_part(points),
-        exposed_part(extent @ abs(data) if cascade.side == "primal" else extent),
-    )
-    variables, indices = (
-        cones.free + np.flatnonzero(cascade.nonneg_round >= 0),
-        np.flatnonzero(cascade.index_round >= 0),
-    )
+    z = exposed_part(points)
+    z_reach = exposed_part(extent @ abs(data) if cascade.side == "primal" else extent) + UNDERFLOW
+    variables = cones.free + np.flatnonzero(cascade.nonneg_round >= 0)
+    indices = np.flatnonzero(cascade.index_round >= 0)
     Z = problem.symmetric(z)[indices][:, indices]
     require(
         np.all(z[variables] > margins.definite(error) * z_reach[variables])

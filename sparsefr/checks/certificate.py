@@ -125,9 +125,10 @@ def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: floa
 
 def _parts(cones: Cones, point: Exposer) -> tuple[Floats, Floats, Floats]:
     """The point above its terms and its reach: on the nonnegative variables, and on the Lorentz cones once
-    they are balanced. Third, the balancing factors."""
+    they are balanced, and of a size whose squares cannot underflow. Third, the balancing factors."""
     stacked = np.array([point.vector, point.vector_terms, point.vector_reach])[:, cones.free :]
     nonneg, tail = np.split(stacked, [cones.nonneg], axis=1)
+    tail *= sparse.inverse_powers_of_two(lorentz.sums(cones, tail[1]))[lorentz.cone_of(cones)]
     balance = lorentz.balancing(cones, tail[1])
     return nonneg, tail * balance, balance
 

@@ -14,7 +14,7 @@ from sparsefr.checks.shapes import require, require_array, require_indices
 from sparsefr.cones import lorentz
 from sparsefr.linalg import sparse, triangles
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Sparse
-from sparsefr.tolerances import CERTIFICATE
+from sparsefr.tolerances import CERTIFICATE, UNDERFLOW
 
 _CHUNK = 1 << 20  # numbers that are sorted at once
 
@@ -95,6 +95,9 @@ def check_symmetry(problem: Problem, row_colours: Ints, row_scales: Floats, colo
     require_array("the list of the rows' scales", row_scales, (problem.rows,))
     require(row_scales.all(), "a row has the scale zero")
     A, c = triangles.spread(problem)
+    sizes = np.maximum(sparse.row_maxima(A), np.abs(problem.b))
+    exponents = (np.frexp(sizes)[1] + np.frexp(row_scales)[1])[sizes > 0]
+    require(np.all(np.abs(exponents) < -np.log2(UNDERFLOW)), "a scale takes its row out of range")
     A, b = sparse.scaled(A, rows=row_scales), row_scales * problem.b
     entries, rows = members(colours), members(row_colours)
     error = max(

@@ -90,9 +90,8 @@ def _require_rank(N: Sparse, face: Face, scale: Floats, tilt: float) -> None:
     dropped = face.dropped
     if not len(dropped):
         return
-    require(
-        scale[dropped].all(), cause := "the null vectors do not clearly span all that the face leaves out"
-    )
+    cause = "the null vectors do not clearly span all that the face leaves out"
+    require(np.all(scale[dropped] ** 2 > core.UNDERFLOW), cause)
     M = sparse.scaled(sp.csr_array(N[:, dropped]), columns=1 / scale[dropped])
     space, point = RowSpace(M, ridge=_RIDGE), np.random.default_rng(0).standard_normal((len(dropped), 2))
     # A random vector keeps its part in a null space, and otherwise shrinks to its weakest directions.

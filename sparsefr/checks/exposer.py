@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sparsefr.checks.margins import Margins, miss, reach, right_side_sizes
 from sparsefr.linalg.scaling import Scaling
 from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Sparse
-from sparsefr.tolerances import CERTIFICATE, NORMWISE_SHARE
+from sparsefr.tolerances import CERTIFICATE, NORMWISE_SHARE, UNDERFLOW
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +46,18 @@ def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scali
     else:
         whole = np.max(terms * scaling.columns, initial=0) / scaling.columns
         gain_reach = gain_terms
-        gain_norm = float(np.linalg.norm(y / scaling.rows[used]) * np.linalg.norm(problem.b * scaling.rows))
+        gain_norm = _length(y / scaling.rows[used]) * _length(problem.b * scaling.rows)
         weights = _offsetting(b, gain_terms, right_side_sizes(problem)[used])
         floor, extent = margins.share * whole, np.maximum(terms + whole, abs(A).T @ weights)
     gain_reach += margins.blur(problem.b, np.abs(y[b != 0]))
     return Exposer(
         vector=z[:size],
         vector_terms=(terms + floor)[:size],
-        vector_reach=extent[:size],
+        vector_reach=extent[:size] + UNDERFLOW,
         matrix=problem.symmetric(z),
         matrix_terms=problem.symmetric(terms),
         index_floor=np.sqrt(floor[problem.diagonal]),
-        diagonal_reach=extent[problem.diagonal],
+        diagonal_reach=extent[problem.diagonal] + UNDERFLOW,
         gain=-float(b @ y),
         gain_terms=gain_terms,
         gain_reach=gain_reach,
@@ -80,18 +80,18 @@ def dual_exposer(
     else:
         whole = np.max(np.abs(x) / scaling.columns, initial=0)
         terms, gain_reach = terms + margins.share * whole / scaling.rows, gain_terms
-        gain_norm = float(np.linalg.norm(x / scaling.columns) * np.linalg.norm(c * scaling.columns))
+        gain_norm = _length(x / scaling.columns) * _length(c * scaling.columns)
         floor, extent = margins.share * whole * scaling.columns, np.abs(x) + whole * scaling.columns
         extent = np.maximum(extent, _offsetting(c * (x != 0), gain_terms, np.abs(c).max(initial=0)))
     gain_reach += margins.blur(c, np.abs(x[c != 0]))
     return Exposer(
         vector=certificate.vector,
         vector_terms=(np.abs(x) + floor)[:size],
-        vector_reach=extent[:size],
+        vector_reach=extent[:size] + UNDERFLOW,
         matrix=X,
         matrix_terms=abs(X),
         index_floor=np.sqrt(floor[problem.diagonal]),
-        diagonal_reach=extent[problem.diagonal],
+        diagonal_reach=extent[problem.diagonal] + UNDERFLOW,
         gain=-float(c @ x),
         gain_terms=gain_terms,
         gain_reach=gain_reach,
@@ -122,3 +122,8 @@ def _offsetting(data: Floats, gain_terms: float, ordinary: Floats | float = 0.0)
     """
     sizes = np.where(np.abs(data) > CERTIFICATE * ordinary, np.abs(data), NORMWISE_SHARE * ordinary)
     return gain_terms / np.where(data != 0, sizes, np.inf)
+
+
+def _length(vector: Floats) -> float:
+    """With no squares, which would underflow."""
+    return float(np.hypot.reduce(vector, initial=0.0))

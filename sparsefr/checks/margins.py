@@ -21,9 +21,10 @@ IMPROVEMENT = 1e-9  # a ray must improve the objective by this share of the obje
 
 
 def miss(residuals: Floats | float, terms: Floats | float) -> float:
-    """The largest residual, relative to the magnitudes of its terms."""
-    with np.errstate(over="ignore"):
-        return float(np.max(np.abs(residuals) / np.maximum(terms, np.finfo(float).tiny), initial=0))
+    """The largest residual, relative to the magnitudes of its terms. Never NaN, which `max` would drop."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        largest = float(np.max(np.abs(residuals) / np.maximum(terms, np.finfo(float).tiny), initial=0))
+    return largest if largest >= 0 else np.inf
 
 
 def reach(coefficients: Sparse, terms: Floats) -> Floats:

@@ -108,3 +108,22 @@ def test_a_ray_is_definite_or_not_on_its_support_whatever_the_order(order, secon
     ray = DualCertificate(np.zeros(0), sp.csr_array(X), None)
     assert check(problem, ray) < 1e-12
     assert is_definite_ray(problem, ray) == definite
+
+
+@pytest.mark.parametrize("cones", [Cones(nonneg=2), Cones(psd=[1, 1])])
+def test_a_product_that_underflows_is_not_zero(cones):
+    problem, y, first = Problem(np.eye(2), [0.1, 1], None, cones), np.array([5e-324, 0]), np.array([0, -1])
+    nonneg, indices = (first, NONE) if cones.nonneg else (NONE, first)
+    face = Face.selection(cones, nonneg=nonneg < 0, indices=indices < 0)
+    for wrong in PrimalCertificate(y, face), Cascade("primal", sp.csr_array(y[None]), nonneg, indices):
+        with pytest.raises(VerificationError):
+            check(problem, wrong)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1.0, 1e200])
+def test_the_size_of_a_ray_does_not_decide_whether_it_is_in_a_lorentz_cone(size):
+    infeasible, feasible = (Problem([row], [-1], None, Cones(soc=[3])) for row in ([2, 1, 0], [1, 2, 0]))
+    ray = PrimalCertificate(np.array([size]), None)
+    assert check(infeasible, ray) == 0
+    with pytest.raises(VerificationError):
+        check(feasible, ray)

@@ -86,3 +86,11 @@ def test_a_row_that_averaging_meets_is_dropped():
 def test_the_other_form_needs_a_self_dual_cone():
     with pytest.raises(sparsefr.VerificationError, match="own duals"):
         OtherForm().check(sparsefr.Problem(np.eye(3), [0, 1, 2], None, sparsefr.Cones(exp=1)))
+
+
+@pytest.mark.parametrize("scale", [5e-324, 1e308])
+def test_a_scale_that_takes_a_row_out_of_range_does_not_hide_it(scale):
+    entry = 0.1 if scale < 1 else 10.0
+    problem = sparsefr.Problem([[1, 1], [entry, entry]], [1, 0], [1, 1], sparsefr.Cones(nonneg=2))
+    with pytest.raises(sparsefr.VerificationError):
+        Symmetry(np.array([0, -1]), np.array([1, scale]), np.zeros(2, int)).check(problem)
