@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.checks.margins import Margins, miss, reach
-from sparsefr.checks.shapes import require
+from sparsefr.checks.shapes import require, require_small
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.model import Cascade, Floats, Ints, Mask, Problem, Sparse
@@ -39,7 +39,7 @@ def check_cascade(problem: Problem, cascade: Cascade, margins: Margins) -> float
         points, residuals, terms = certificates, certificates @ data, abs(certificates) @ abs(data)
         require(not points.data[role(points)[1]].any(), "a certificate's product with the face is not zero")
     error = miss(residuals.data, sparse.at(terms, sparse.entry_rows(residuals), residuals.indices))
-    margins.require_small(error, "a certificate's product with the face or with the data")
+    require_small(error, margins.tolerance, "a certificate's product with the face or with the data")
 
     extent = abs(certificates)
     if terms.nnz:

@@ -14,25 +14,17 @@ import scipy.sparse as sp
 from sparsefr import tolerances as core
 from sparsefr.checks.cascade import check_cascade
 from sparsefr.checks.exposed import check_exposed
-from sparsefr.checks.exposer import Exposer, dual_exposer, primal_exposer, relative_gain
-from sparsefr.checks.leaks import require_room, require_tight
+from sparsefr.checks.exposer import Exposer, dual_exposer, primal_exposer
+from sparsefr.checks.leaks import relative_gain, require_room, require_tight
 from sparsefr.checks.margins import Margins, miss
-from sparsefr.checks.shapes import check_shapes, require
+from sparsefr.checks.shapes import check_shapes, require, require_small
 from sparsefr.cones import lorentz
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
-from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.linalg.scaling import Scaling, equilibrate
-from sparsefr.model import (
-    Cascade,
-    Cones,
-    DualCertificate,
-    Face,
-    Floats,
-    PrimalCertificate,
-    Problem,
-    Proposal,
-)
+from sparsefr.linalg.singular import looks_singular
+from sparsefr.model import Cascade, Cones, Face, Floats, PrimalCertificate, Problem, Proposal
+from sparsefr.model.certificate import Certificate
 
 
 def check(problem: Problem, proposal: Proposal, regularize: float = 0.0) -> float:
@@ -65,7 +57,7 @@ def _error(problem: Problem, proposal: Proposal, margins: Margins) -> float:
         return _check(problem, proposal, margins, equilibrate(problem, proposal.side))
 
 
-def is_definite_ray(problem: Problem, ray: PrimalCertificate | DualCertificate) -> bool:
+def is_definite_ray(problem: Problem, ray: Certificate) -> bool:
     """Whether a ray checks and is definite on its support, so that an exact ray lies next to it."""
     try:
         _check(problem, ray, Margins(problem.origin.noise), None)
@@ -74,51 +66,37 @@ def is_definite_ray(problem: Problem, ray: PrimalCertificate | DualCertificate) 
     return True
 
 
-def _check(
-    problem: Problem,
-    certificate: PrimalCertificate | DualCertificate,
-    margins: Margins,
-    scaling: Scaling | None,
-) -> float:
+def _check(problem: Problem, certificate: Certificate, margins: Margins, scaling: Scaling | None) -> float:
     if isinstance(certificate, PrimalCertificate):
         point = primal_exposer(problem, certificate.y, margins, scaling)
     else:
-        require(scaling is not None or not _is_singular_ray(certificate), "the ray is singular")
+        require(scaling or certificate.face or not looks_singular(certificate.matrix), "the ray is singular")
         point = dual_exposer(problem, certificate, margins, scaling)
-    margins.require_small(point.error, "the certificate's equations")
+    require_small(point.error, margins.tolerance, "the certificate's equations")
     face = certificate.face
     if face is None:
         return _check_ray(problem, point, margins, scaling is not None)
     floor = margins.gain_share * point.gain_norm
     error = max(point.error, miss(point.gain, point.gain_terms + floor))
-    margins.require_small(error, "the certificate's product with b or c")
+    require_small(error, margins.tolerance, "the certificate's product with b or c")
     if isinstance(certificate, PrimalCertificate) and certificate.exposed is not None:
         error = max(error, check_exposed(problem, certificate, margins.tolerance))
     else:
-        error = _check_matrix_face(point, face, margins, error)
+        error = _check_matrix_face(problem, point, face, margins, error)
     return _check_vector_face(problem, point, face, margins, error)
 
 
-def _is_singular_ray(certificate: DualCertificate) -> bool:
-    """A quick look at a small ray, which spares the first try where that must fail."""
-    if certificate.face is not None or certificate.matrix.shape[0] > DENSE_ORDER:
-        return False
-    X = certificate.matrix.toarray()
-    diagonal = X.diagonal()
-    return not is_positive_definite(X + X.T + np.diag((diagonal == 0) - core.CANCELLATION * diagonal))
-
-
-def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: float) -> float:
+def _check_matrix_face(problem: Problem, point: Exposer, face: Face, margins: Margins, error: float) -> float:
     """Z V = 0 and Z definite on the dropped indices: then Z is PSD, and its null space is V's range."""
-    Z, floor = point.matrix, point.index_floor
+    Z, floor = point.matrix, np.sqrt(point.floor[problem.diagonal])
     product = sp.coo_array(Z @ face.V)
     if product.nnz:
         row, column = product.coords
         terms = np.ravel((point.matrix_terms @ abs(face.V))[row, column])
         error = max(error, miss(product.data, terms + floor[row] * (floor @ abs(face.V))[column]))
-    margins.require_small(error, "the certificate's product with the face")
+    require_small(error, margins.tolerance, "the certificate's product with the face")
     dropped = face.dropped
-    definite = margins.is_definite(Z[dropped][:, dropped], point.diagonal_reach[dropped], error)
+    definite = margins.is_definite(Z[dropped][:, dropped], point.reach[problem.diagonal[dropped]], error)
     require(definite, "the certificate is not clearly positive on all that the face leaves out")
     return error
 
@@ -126,7 +104,8 @@ def _check_matrix_face(point: Exposer, face: Face, margins: Margins, error: floa
 def _parts(cones: Cones, point: Exposer) -> tuple[Floats, Floats, Floats]:
     """The point above its terms and its reach: on the nonnegative variables, and on the Lorentz cones once
     they are balanced, and of a size whose squares cannot underflow. Third, the balancing factors."""
-    stacked = np.array([point.vector, point.vector_terms, point.vector_reach])[:, cones.free :]
+    span = slice(cones.free, cones.vector_size)
+    stacked = np.array([point.packed[span], point.terms[span] + point.floor[span], point.reach[span]])
     nonneg, tail = np.split(stacked, [cones.nonneg], axis=1)
     tail *= sparse.inverse_powers_of_two(lorentz.sums(cones, tail[1]))[lorentz.cone_of(cones)]
     balance = lorentz.balancing(cones, tail[1])
@@ -149,7 +128,7 @@ def _check_vector_face(problem: Problem, point: Exposer, face: Face, margins: Ma
         miss(rest[face.lorentz > 0], sizes[face.lorentz > 0]),
         miss(lorentz.least_eigenvalues(cones, mirror), lengths),
     )
-    margins.require_small(error, "the certificate's product with the face")
+    require_small(error, margins.tolerance, "the certificate's product with the face")
     positive = np.where(on_ray, multiple * lengths, lorentz.least_eigenvalues(cones, tail))
     margin = margins.definite(error)
     require(
@@ -169,11 +148,11 @@ def _check_ray(problem: Problem, point: Exposer, margins: Margins, scaled: bool)
     (nonneg, nonneg_terms, _), (tail, tail_terms, _), _ = _parts(cones, point)
     least, sizes = lorentz.least_eigenvalues(cones, tail), lorentz.norms(cones, tail_terms)
     error = max(point.error, miss(np.minimum(nonneg, 0), nonneg_terms), miss(np.minimum(least, 0), sizes))
-    margins.require_small(error, "the ray's membership of the cone")
+    require_small(error, margins.tolerance, "the ray's membership of the cone")
 
     Z = sparse.without_cancelled(point.matrix, point.matrix_terms, core.CANCELLATION)
     support = np.flatnonzero(np.diff(Z.indptr))
-    terms = (point.matrix_terms.diagonal() + point.index_floor**2)[support]
+    terms = (point.terms + point.floor)[problem.diagonal[support]]
     Z = Z if len(support) == Z.shape[0] else Z[support][:, support]
     inside = (least > margins.definite(error) * sizes) | (lorentz.norms(cones, tail) == 0)
     if not scaled and inside.all() and margins.is_definite(Z, terms, error):

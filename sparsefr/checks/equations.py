@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import tolerances as core
+from sparsefr.checks import shapes
 from sparsefr.checks.margins import miss
-from sparsefr.checks.shapes import require, require_array, require_indices, require_nonsingular
 from sparsefr.linalg import sparse
 from sparsefr.linalg.dependence import combination
 from sparsefr.model import Floats, Ints, Problem, Side, Sparse
@@ -29,7 +29,7 @@ def check_dropped(problem: Problem, side: Side, kept: Ints) -> float:
     """
     name = "rows" if side == "primal" else "equations"
     M, rhs, cancellation, rhs_terms = equations_of(problem, side)
-    require_indices(f"the kept {name}", kept, len(rhs))
+    shapes.require_indices(f"the kept {name}", kept, len(rhs))
     sizes, dropped = sparse.row_maxima(M), np.bincount(kept, minlength=len(rhs)) == 0
     error = miss(rhs[dropped & (sizes == 0)], np.maximum(np.abs(rhs), rhs_terms)[dropped & (sizes == 0)])
     rng, sizes = np.random.default_rng(0), np.where(sizes > 0, sizes, np.inf)
@@ -42,37 +42,28 @@ def check_dropped(problem: Problem, side: Side, kept: Ints) -> float:
         behind = np.sqrt(rhs**2 @ reach + np.sum((y * rhs_terms) ** 2) + np.max(np.abs(rhs) / sizes) ** 2)
         error = max(error, miss(M.T @ y, terms.max()), miss(rhs @ y, behind))
     # Elimination judged each row against the largest of its terms, and this test adds them up.
-    require(
-        error <= 10 * _allowed(problem),
-        f"the kept {name} do not imply the dropped ones (relative error {error:.1e})",
-    )
+    shapes.require_small(error, 10 * _allowed(problem), f"the kept {name} do not imply the dropped ones")
     return error
 
 
 def check_substitution(problem: Problem, equations: Ints, solved_rows: Ints, P: Sparse, y0: Floats) -> float:
     """How far y0 + P v is from running through all solutions of these equations on y."""
     count = len(equations)
-    require_indices("the eliminated equations", equations, problem.cones.free)
-    require_indices("the solved rows", solved_rows, problem.rows)
-    require_array("the list of solved rows", solved_rows, (count,))
-    require_array("the substitution", P, (problem.rows, problem.rows - count))
-    require_array("the substitution's constant", y0, (problem.rows,))
+    shapes.require_indices("the eliminated equations", equations, problem.cones.free)
+    shapes.require_indices("the solved rows", solved_rows, problem.rows)
+    shapes.require_array("the list of solved rows", solved_rows, (count,))
+    shapes.require_array("the substitution", P, (problem.rows, problem.rows - count))
+    shapes.require_array("the substitution's constant", y0, (problem.rows,))
     others = np.delete(np.arange(problem.rows), solved_rows)
-    require(
-        (P[others] != sp.eye_array(len(others))).nnz == 0,
-        "the substitution is not the identity on the kept rows",
-    )
-    require_nonsingular("the system of the solved rows", problem.A[solved_rows][:, equations])
+    shapes.require_identity("the substitution", P[others])
+    shapes.require_nonsingular("the system of the solved rows", problem.A[solved_rows][:, equations])
     E, e = (part[equations] for part in equations_of(problem, "dual")[:2])
     sizes = sparse.row_maxima(E)
     error = max(
         miss(sparse.row_maxima(E @ P), np.maximum(sparse.row_maxima(abs(E) @ abs(P)), sizes)),
         miss(E @ y0 - e, abs(E) @ np.abs(y0) + np.abs(e) + sizes * np.abs(y0).max()),
     )
-    require(
-        error <= _allowed(problem),
-        f"the substitution does not solve the equations (relative error {error:.1e})",
-    )
+    shapes.require_small(error, _allowed(problem), "the substitution does not solve the equations")
     return error
 
 

@@ -10,10 +10,12 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.checks.shapes import require, require_array, require_indices
+from sparsefr.checks.margins import miss
+from sparsefr.checks.shapes import require, require_array, require_indices, require_small
 from sparsefr.cones import lorentz
 from sparsefr.linalg import sparse, triangles
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Sparse
+from sparsefr.model.layout import vector_cones
 from sparsefr.tolerances import CERTIFICATE, UNDERFLOW
 
 _CHUNK = 1 << 20  # numbers that are sorted at once
@@ -34,28 +36,14 @@ def check_units(problem: Problem, rows: Floats, vector: Floats, indices: Floats)
     require(not cones.nonsymmetric, "nonsymmetric cones keep their units")
     tail = vector[cones.lorentz_start :]
     squares = np.log2(tail) + np.log2(np.abs(lorentz.reflected(cones, tail)))
-    require(
-        np.all(squares == squares[lorentz.starts(cones)][lorentz.cone_of(cones)]),
-        "the units distort a Lorentz cone",
-    )
+    first = lorentz.starts(cones)[lorentz.cone_of(cones)]
+    require(np.all(squares == squares[first]), "the units distort a Lorentz cone")
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         columns = np.append(vector, indices[problem.i] * indices[problem.j])
         scaled = sparse.scaled(problem.A, rows, columns).data, rows * problem.b, columns * problem.c
     for old, new in zip((problem.A.data, problem.b, problem.c), scaled, strict=True):
         require(np.array_equal(np.frexp(old)[0], np.frexp(new)[0]), "the units take the data out of range")
     return 0.0
-
-
-def vector_cones(cones: Cones) -> Ints:
-    """A number for each coordinate of the vector part, shared by those of one cone."""
-    starts = np.concatenate(
-        [
-            np.arange(cones.lorentz_start),
-            cones.lorentz_offsets[:-1],
-            np.arange(cones.nonsymmetric_start, cones.vector_size, 3),
-        ]
-    )
-    return np.repeat(np.arange(len(starts)), np.diff(starts, append=cones.vector_size))
 
 
 def in_subspace(problem: Problem, variables: Mask, component: Ints) -> Mask:
@@ -106,7 +94,7 @@ def check_symmetry(problem: Problem, row_colours: Ints, row_scales: Floats, colo
         _unevenness(sp.csr_array(c[:, None]), sp.csr_array(np.ones((1, 1))), colours),
         _unevenness(sp.csr_array(A.T), rows, colours),
     )
-    require(error <= CERTIFICATE, f"the data are not symmetric under the colouring (error {error:.1e})")
+    require_small(error, CERTIFICATE, "the data are not symmetric under the colouring")
     _require_averaging_keeps_cone(problem.cones, colours)
     return error
 
@@ -143,7 +131,7 @@ def _unevenness(M: Sparse, summed: Sparse, labels: Ints) -> float:
     sums, terms = M @ summed, abs(M) @ summed
     gaps = sp.csr_array(sums - model @ sums[: model.shape[1]])
     terms = sp.csr_array(terms + model @ terms[: model.shape[1]])
-    return float(np.abs(gaps.multiply(sparse.with_data(terms, 1 / terms.data)).data).max(initial=0))
+    return miss(gaps.data, sparse.at(terms, sparse.entry_rows(gaps), gaps.indices))
 
 
 def _require_averaging_keeps_cone(cones: Cones, colours: Ints) -> None:

@@ -7,12 +7,10 @@ import scipy.sparse as sp
 
 from sparsefr import tolerances as core
 from sparsefr.checks.margins import DEFINITE_OVER_ERROR, IMPROVEMENT, miss
-from sparsefr.checks.shapes import require
-from sparsefr.errors import VerificationError
+from sparsefr.checks.shapes import require, require_array, require_small
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.scaling import equilibrate
-from sparsefr.linalg.sparse import column_lengths
 from sparsefr.model import Face, Floats, PrimalCertificate, Problem, Sparse
 
 _RIDGE = 1e-14  # resolves singular values of N down to 1e-7, which protein backbones need
@@ -27,33 +25,32 @@ def check_exposed(problem: Problem, certificate: PrimalCertificate, tolerance: f
     that <b,y> < 0. Every measure is unchanged by scaling rows and indices.
     """
     N, y, face = certificate.exposed, certificate.y, certificate.face
-    if N is None or N.shape[1] != problem.cones.matrix_order or y.shape != (problem.rows,):
-        raise VerificationError("the certificate does not have the shape of the problem")
-    if not (np.isfinite(N.data).all() and np.isfinite(y).all()):
-        raise VerificationError("the certificate holds NaN or infinity")
+    assert N is not None
+    require_array("the list of null vectors", N, (N.shape[0], problem.cones.matrix_order))
+    require_array("the certificate", y, (problem.rows,))
     terms = abs(problem.A).T @ np.abs(y)
-    scale = np.maximum(np.sqrt(terms[problem.diagonal]), column_lengths(N))
-    error = _at_most(tolerance, _square_error(problem, y, N, terms, scale, tolerance), "A'y differs from N'N")
+    scale = np.maximum(np.sqrt(terms[problem.diagonal]), sparse.column_lengths(N))
+    error = _square_error(problem, y, N, terms, scale, tolerance)
+    require_small(error, tolerance, "A'y differs from N'N")
     value = miss(problem.b @ y, np.abs(problem.b) @ np.abs(y))
     if face is None:
-        if not (problem.b @ y < 0 and value > max(IMPROVEMENT, DEFINITE_OVER_ERROR * error)):
-            raise VerificationError("<b,y> is not clearly negative")
+        least = max(IMPROVEMENT, DEFINITE_OVER_ERROR * error)
+        require(problem.b @ y < 0 and least < value < np.inf, "<b,y> is not clearly negative")
         return error
-    error = max(error, _at_most(tolerance, value, "<b,y> differs from zero"))
-    declared = max(tolerance, min(face.error, core.MOST_NOISE))
-    tilt = _at_most(declared, row_residuals(N, face.V).max(initial=0.0), "N V differs from zero")
+    require_small(value, tolerance, "<b,y> differs from zero")
+    tilt = _tilt(N, face.V)
+    require_small(tilt, max(tolerance, min(face.error, core.MOST_NOISE)), "N V differs from zero")
     _require_rank(N, face, scale, tilt)
-    return error
+    return max(error, value)
 
 
-def row_residuals(N: Sparse, V: Sparse) -> Floats:
-    """For each row of N, its largest product with a column of V, relative to the indices that it touches.
+def _tilt(N: Sparse, V: Sparse) -> float:
+    """The largest product of a row of N with a column of V, relative to the indices that the row touches.
 
     An index counts with the length of its column of N, so that a row of little weight may be less exact.
     """
-    size = column_lengths(N) * sparse.row_maxima(V)
-    terms = sparse.with_data(N, size[N.indices]).sum(axis=1)
-    return sparse.row_maxima(N @ V) / np.where(terms > 0, terms, 1.0)
+    size = sparse.column_lengths(N) * sparse.row_maxima(V)
+    return miss(sparse.row_maxima(N @ V), sparse.with_data(N, size[N.indices]).sum(axis=1))
 
 
 def square_on_pattern(problem: Problem, N: Sparse) -> tuple[Floats, Sparse]:
@@ -104,9 +101,3 @@ def _require_rank(N: Sparse, face: Face, scale: Floats, tilt: float) -> None:
     for _ in range(2):
         weakest = space.step(space.multipliers(weakest))
     require(np.linalg.norm(M @ weakest) > _RANK_OVER_ERROR * tilt * np.linalg.norm(weakest), cause)
-
-
-def _at_most(tolerance: float, error: float, fault: str) -> float:
-    if not error <= tolerance:
-        raise VerificationError(f"{fault} by {error:.1e} of its terms")
-    return float(error)

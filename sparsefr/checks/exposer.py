@@ -14,19 +14,18 @@ import scipy.sparse as sp
 
 from sparsefr.checks.margins import Margins, miss, reach, right_side_sizes
 from sparsefr.linalg.scaling import Scaling
-from sparsefr.model import DualCertificate, Floats, PrimalCertificate, Problem, Sparse
+from sparsefr.model import DualCertificate, Floats, Problem, Sparse
 from sparsefr.tolerances import CERTIFICATE, NORMWISE_SHARE, UNDERFLOW
 
 
 @dataclass(frozen=True, eq=False)
 class Exposer:
-    vector: Floats
-    vector_terms: Floats
-    vector_reach: Floats
-    matrix: Sparse
+    packed: Floats
+    terms: Floats
+    floor: Floats  # added to the terms; off the diagonal, the geometric mean of the two diagonal ones is
+    reach: Floats
+    matrix: Sparse  # it may reach outside the pattern
     matrix_terms: Sparse
-    index_floor: Floats  # entry (i, j) has index_floor[i] * index_floor[j] added to its terms
-    diagonal_reach: Floats
     gain: float  # -<b,y> or -<c,x>
     gain_terms: float
     gain_reach: float
@@ -35,7 +34,7 @@ class Exposer:
 
 
 def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scaling | None) -> Exposer:
-    size, free, used = problem.cones.vector_size, problem.cones.free, np.flatnonzero(y)
+    free, used = problem.cones.free, np.flatnonzero(y)
     A, b, y = problem.A[used], problem.b[used], y[used]
     z, terms, gain_terms = A.T @ y, abs(A).T @ np.abs(y), float(np.abs(b) @ np.abs(y))
     if scaling is None:
@@ -51,13 +50,12 @@ def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scali
         floor, extent = margins.share * whole, np.maximum(terms + whole, abs(A).T @ weights)
     gain_reach += margins.blur(problem.b, np.abs(y[b != 0]))
     return Exposer(
-        vector=z[:size],
-        vector_terms=(terms + floor)[:size],
-        vector_reach=extent[:size] + UNDERFLOW,
+        packed=z,
+        terms=terms,
+        floor=floor,
+        reach=extent + UNDERFLOW,
         matrix=problem.symmetric(z),
         matrix_terms=problem.symmetric(terms),
-        index_floor=np.sqrt(floor[problem.diagonal]),
-        diagonal_reach=extent[problem.diagonal] + UNDERFLOW,
         gain=-float(b @ y),
         gain_terms=gain_terms,
         gain_reach=gain_reach,
@@ -69,8 +67,8 @@ def primal_exposer(problem: Problem, y: Floats, margins: Margins, scaling: Scali
 def dual_exposer(
     problem: Problem, certificate: DualCertificate, margins: Margins, scaling: Scaling | None
 ) -> Exposer:
-    size, c = problem.cones.vector_size, problem.c
-    X, x = _symmetric_and_packed(problem, certificate)
+    X, c = sp.csr_array((certificate.matrix + certificate.matrix.T) / 2), problem.c
+    x = problem.weights * np.concatenate([certificate.vector, problem.on_pattern(X)])
     terms, gain_terms = abs(problem.A) @ np.abs(x), float(np.abs(c) @ np.abs(x))
     if scaling is None:
         columns = sp.csr_array(problem.A.T)
@@ -85,34 +83,18 @@ def dual_exposer(
         extent = np.maximum(extent, _offsetting(c * (x != 0), gain_terms, np.abs(c).max(initial=0)))
     gain_reach += margins.blur(c, np.abs(x[c != 0]))
     return Exposer(
-        vector=certificate.vector,
-        vector_terms=(np.abs(x) + floor)[:size],
-        vector_reach=extent[:size] + UNDERFLOW,
+        packed=x,
+        terms=np.abs(x),
+        floor=floor,
+        reach=extent + UNDERFLOW,
         matrix=X,
         matrix_terms=abs(X),
-        index_floor=np.sqrt(floor[problem.diagonal]),
-        diagonal_reach=extent[problem.diagonal] + UNDERFLOW,
         gain=-float(c @ x),
         gain_terms=gain_terms,
         gain_reach=gain_reach,
         gain_norm=gain_norm,
         error=miss(problem.A @ x, terms),
     )
-
-
-def relative_gain(problem: Problem, ray: PrimalCertificate | DualCertificate) -> float:
-    """The change of b or c, relative to their ordinary size as the data stand, that takes the gain away."""
-    if isinstance(ray, PrimalCertificate):
-        gain, size = -problem.b @ ray.y, right_side_sizes(problem) @ np.abs(ray.y)
-    else:
-        x = _symmetric_and_packed(problem, ray)[1]
-        gain, size = -problem.c @ x, np.abs(problem.c).max(initial=0) * np.abs(x).sum()
-    return float(gain / size) if size else 0.0
-
-
-def _symmetric_and_packed(problem: Problem, certificate: DualCertificate) -> tuple[Sparse, Floats]:
-    X = sp.csr_array((certificate.matrix + certificate.matrix.T) / 2)
-    return X, problem.weights * np.concatenate([certificate.vector, problem.on_pattern(X)])
 
 
 def _offsetting(data: Floats, gain_terms: float, ordinary: Floats | float = 0.0) -> Floats:

@@ -12,12 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsefr.checks.margins import right_side_sizes
 from sparsefr.checks.shapes import require
 from sparsefr.errors import VerificationError
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
-from sparsefr.model import Cascade, DualCertificate, Floats, PrimalCertificate, Problem, Proposal, Sparse
+from sparsefr.model import Cascade, Floats, PrimalCertificate, Problem, Proposal, Sparse
 from sparsefr.model.cancellation import Leak
+from sparsefr.model.certificate import Certificate
 from sparsefr.model.problem import with_cancellation
 from sparsefr.tolerances import AGREES, CERTIFICATE, EPSILON, NOISE_ALLOWANCE, SAFETY
 
@@ -26,10 +28,10 @@ class LeakError(VerificationError):
     """A ray that may come from a face that was cut too thin."""
 
 
-def require_room(problem: Problem, ray: PrimalCertificate | DualCertificate) -> None:
+def require_room(problem: Problem, ray: Certificate) -> None:
     """The ray must gain more than the leak of the faces before it could explain."""
     leak, weights = _leak(problem, ray), _weights(problem, ray)
-    gain = -(problem.b if ray.side == "primal" else problem.c) @ weights
+    gain = -_data(problem, ray) @ weights
     if ray.side == "dual" and (noise := NOISE_ALLOWANCE * problem.origin.noise * problem.cancellation.c_size):
         cause = "the ray gains no more than the errors that the faces have left in c"
         require(gain > noise * np.abs(weights[problem.c != 0]).sum(), cause)
@@ -38,6 +40,14 @@ def require_room(problem: Problem, ray: PrimalCertificate | DualCertificate) -> 
         # A contradiction at the level of rounding is no sign of a thin face, and no solver would see it.
         error = LeakError if gain > AGREES * terms else VerificationError
         raise error("the ray gains no more than the rounding behind the face could explain")
+
+
+def relative_gain(problem: Problem, ray: Certificate) -> float:
+    """The change of b or c, relative to their ordinary size as the data stand, that takes the gain away."""
+    weights = _weights(problem, ray)
+    ordinary = right_side_sizes(problem) if ray.side == "primal" else np.abs(problem.c).max(initial=0)
+    size = np.sum(ordinary * np.abs(weights))
+    return float(-_data(problem, ray) @ weights / size) if size else 0.0
 
 
 def require_tight(problem: Problem, proposal: Proposal) -> None:
@@ -64,9 +74,9 @@ def leaked_value(problem: Problem, terms: float, left: float) -> float:
 def leak_after(problem: Problem, proposal: Proposal, noise: float) -> Leak:
     """Of the proposal's side, on its face, whose basis has the relative error `noise`."""
     old, weights = _leak(problem, proposal), _weights(problem, proposal)
-    data, scales = problem.c, np.ones(len(weights))
+    data, scales = _data(problem, proposal), np.ones(len(weights))
     if proposal.side == "primal":
-        data, scales = problem.b, np.maximum(sparse.row_maxima(problem.A), problem.cancellation.row_terms)
+        scales = np.maximum(sparse.row_maxima(problem.A), problem.cancellation.row_terms)
     terms = np.abs(data) @ np.abs(weights)
     if not (terms or old.direct or noise):
         return old
@@ -98,13 +108,18 @@ def _leak(problem: Problem, proposal: Proposal) -> Leak:
     return problem.cancellation.primal if proposal.side == "primal" else problem.cancellation.dual
 
 
+def _data(problem: Problem, proposal: Proposal) -> Floats:
+    return problem.b if proposal.side == "primal" else problem.c
+
+
 def _weights(problem: Problem, proposal: Proposal) -> Floats:
     """The certificate's weight on each entry of b or c. For a cascade, the largest of any round."""
     if isinstance(proposal, Cascade):
         return sparse.column_maxima(_rounds(problem, proposal))
     if isinstance(proposal, PrimalCertificate):
         return proposal.y
-    return problem.weights * np.append(proposal.vector, problem.on_pattern(proposal.matrix))
+    entries = (problem.on_pattern(proposal.matrix) + problem.on_pattern(proposal.matrix.T)) / 2
+    return problem.weights * np.append(proposal.vector, entries)
 
 
 def _rounds(problem: Problem, cascade: Cascade) -> Sparse:

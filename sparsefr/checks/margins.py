@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import tolerances as core
-from sparsefr.errors import VerificationError
+from sparsefr.checks.shapes import require
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.model import Floats, Problem, Sparse
@@ -75,10 +75,6 @@ class Margins:
         error = core.NOISE_ALLOWANCE * self.noise * np.abs(data).max(initial=0) * weights.sum()
         return float(error / self.improvement)
 
-    def require_small(self, error: float, what: str) -> None:
-        if not error <= self.tolerance:
-            raise VerificationError(f"{what}: relative error {error:.1e}, above {self.tolerance:.1e}")
-
     def definite(self, error: float) -> float:
         """The share of its terms by which a number must be positive, beside this error and `regularize`."""
         error += self.noise
@@ -91,8 +87,7 @@ class Margins:
         """The share of its terms that Z's diagonal needs to be definite, to a power of ten."""
         shift = core.EPSILON
         while not _is_definite_with(Z, diagonal_terms, shift):
-            if shift >= self.tolerance:
-                raise VerificationError("the ray is not positive semidefinite")
+            require(shift < self.tolerance, "the ray is not positive semidefinite")
             shift = min(10 * shift, self.tolerance)
         return shift
 

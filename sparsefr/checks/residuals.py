@@ -25,10 +25,8 @@ def packed_x(problem: Problem, solution: Solution) -> Floats:
     values, ends = np.zeros(len(problem.i)), np.searchsorted(problem.i, offsets)
     for blocks, F in by_shape(solution.factors):
         lengths = np.diff(ends)[blocks]
-        member, places = (
-            np.repeat(np.arange(len(F)), lengths),
-            np.repeat(ends[blocks], lengths) + ranges(lengths),
-        )
+        member = np.repeat(np.arange(len(F)), lengths)
+        places = ends[blocks][member] + ranges(lengths)
         i, j = (index[places] - offsets[blocks][member] for index in (problem.i, problem.j))
         if len(F) * F.shape[1] ** 2 <= min(50 * len(places), _CHUNK * 4):
             values[places] = products(F)[member, i, j]

@@ -16,6 +16,10 @@ def require(condition: object, cause: str) -> None:
         raise VerificationError(cause)
 
 
+def require_small(error: float, tolerance: float, what: str) -> None:
+    require(error <= tolerance, f"{what}: relative error {error:.1e}, above {tolerance:.1e}")
+
+
 def require_array(name: str, array: Floats | Sparse, shape: tuple[int, ...]) -> None:
     require(array.shape == shape, f"{name} has shape {array.shape}, not {shape}")
     values = array.data if sp.issparse(array) else array
@@ -26,6 +30,10 @@ def require_indices(name: str, indices: Floats, stop: int) -> None:
     """Distinct whole numbers from 0 to stop - 1."""
     valid = indices.ndim == 1 and indices.dtype.kind in "iu" and np.all((indices >= 0) & (indices < stop))
     require(valid and np.bincount(indices).max(initial=0) <= 1, f"{name} repeat or are out of range")
+
+
+def require_identity(name: str, kept: Sparse) -> None:
+    require((kept != sp.eye_array(kept.shape[0])).nnz == 0, f"{name} is not the identity on the kept rows")
 
 
 def require_nonsingular(name: str, M: Sparse) -> None:
@@ -44,9 +52,8 @@ def check_shapes(problem: Problem, proposal: Proposal) -> None:
         require_array("the list of certificates", proposal.certificates, (rounds, width))
         for deleted, size in ((proposal.nonneg_round, cones.nonneg), (proposal.index_round, order)):
             require_array("the list of deletions", deleted, (size,))
-            require(
-                np.all((deleted >= -1) & (deleted < rounds)), "the face names a round with no certificate"
-            )
+            known = (deleted >= -1) & (deleted < rounds)
+            require(known.all(), "the face names a round with no certificate")
         return
     if isinstance(proposal, PrimalCertificate):
         require_array("the certificate", proposal.y, (problem.rows,))
@@ -72,7 +79,6 @@ def _check_face(cones: Cones, face: Face, side: Side) -> None:
     same_block = cones.block_of[sparse.entry_rows(V)] == cones.block_of[kept[V.indices]]
     require(same_block.all(), "the face's basis joins two blocks")
     if side == "dual":
-        identity = (V[kept] != sp.eye_array(len(kept))).nnz == 0
-        require(identity, "the face's basis is not the identity on the kept indices")
+        require_identity("the face's basis", V[kept])
     else:
         require_nonsingular("the face's basis", V[kept])

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.checks.cascade import check_cascade
+from sparsefr.checks.equations import equations_of
 from sparsefr.checks.margins import Margins, miss
 from sparsefr.checks.shapes import check_shapes, require, require_array
 from sparsefr.cones import lorentz, nonsymmetric
@@ -54,10 +55,7 @@ def check_feasible(problem: Problem, point: SlaterPoint, room: float = 0.0, nois
     variables, indices = _left_by_recession(problem, point)
     matrix, packed = (None, problem.c - point.vector @ problem.A) if dual else _primal_parts(problem, point)
     nonneg, diagonal = cones.free + np.flatnonzero(variables), packed[problem.diagonal]
-    tail, curved = (
-        slice(cones.lorentz_start, cones.nonsymmetric_start),
-        slice(cones.nonsymmetric_start, cones.vector_size),
-    )
+    tail, curved = lorentz.KIND.span(cones), nonsymmetric.KIND.span(cones)
     balance = lorentz.balancing(cones, np.abs(packed[tail]))
     least, lengths = (f(cones, balance * packed[tail]) for f in (lorentz.least_eigenvalues, lorentz.norms))
     require(
@@ -67,14 +65,13 @@ def check_feasible(problem: Problem, point: SlaterPoint, room: float = 0.0, nois
 
     roots, sizes = np.sqrt(diagonal * indices), np.zeros(len(packed))  # zero where no cone confines an entry
     sizes[nonneg], sizes[tail] = packed[nonneg], lengths[lorentz.cone_of(cones)] / balance
-    sizes[curved], sizes[cones.vector_size :] = (
-        nonsymmetric.sizes(packed[curved]),
-        roots[problem.i] * roots[problem.j],
-    )
+    sizes[curved] = nonsymmetric.sizes(packed[curved])
+    sizes[cones.vector_size :] = roots[problem.i] * roots[problem.j]
     if dual:
-        errors, value, value_error = _dual_errors(problem, point.vector, sizes, room, noise)
+        errors, moved = _dual_errors(problem, point.vector, sizes, room, noise)
     else:
-        errors, value, value_error = _primal_errors(problem, packed, sizes, room, noise)
+        M = sparse.scaled(problem.A, columns=problem.weights)
+        errors = moved = _correction(M, problem.b, packed, sizes, room, noise) + EPSILON * sizes
 
     inside = nonsymmetric.holds(cones, packed[curved], errors[curved] + room * sizes[curved], dual)
     require(inside, "the point is not inside a nonsymmetric cone by more than its error")
@@ -90,7 +87,10 @@ def check_feasible(problem: Problem, point: SlaterPoint, room: float = 0.0, nois
     )
     require(spare > max(room, 4 * EPSILON), "the point is not inside the cone by more than its error")
     magnified = max(1.0, relative.max(initial=0.0) / (SAFETY * (4 * EPSILON + room + noise)))
-    return Feasible(value, value_error if point.recession is None else np.inf, float(spare / magnified))
+
+    objective, at = (problem.b, point.vector) if dual else (problem.weights * problem.c, packed)
+    error = float(np.abs(objective) @ (moved + _rounding(int(np.count_nonzero(objective))) * np.abs(at)))
+    return Feasible(float(objective @ at), np.inf if point.recession else error, float(spare / magnified))
 
 
 def _at_its_worst(problem: Problem, matrix: Sparse, roots: Floats, relative: Floats) -> Sparse:
@@ -120,36 +120,22 @@ def _primal_parts(problem: Problem, point: SlaterPoint) -> tuple[Sparse, Floats]
     return matrix, np.concatenate([point.vector, entries])
 
 
-def _primal_errors(
-    problem: Problem, x: Floats, sizes: Floats, room: float, noise: float
-) -> tuple[Floats, float, float]:
-    """How far each packed entry is from an exact solution; the value; and its error."""
-    errors = correction(sparse.scaled(problem.A, columns=problem.weights), problem.b, x, sizes, room, noise)
-    errors += EPSILON * sizes
-    return errors, *_product(problem.weights * problem.c, x, errors)
-
-
 def _dual_errors(
     problem: Problem, y: Floats, sizes: Floats, room: float, noise: float
-) -> tuple[Floats, float, float]:
-    """The same for the slack. The size of an entry of y is what changes some entry of s by its size."""
+) -> tuple[Floats, Floats]:
+    """How far the slack and y are from those of an exact solution.
+
+    The size of an entry of y is what changes some entry of s by its size.
+    """
     free, magnitudes = problem.cones.free, abs(problem.A)
     moved = np.zeros(len(y))
     if free:
         weights = sparse.row_maxima(sparse.scaled(magnitudes, columns=_inverses(sizes)))
-        moved = correction(
-            sp.csr_array(problem.A[:, :free].T), problem.c[:free], y, _inverses(weights), room, noise
-        )
+        moved = _correction(*equations_of(problem, "dual")[:2], y, _inverses(weights), room, noise)
     terms, shifts = np.array([np.abs(y), moved]) @ magnitudes
     terms += np.abs(problem.c)
-    share = rounding(np.bincount(problem.A.indices, minlength=len(terms))) + SAFETY * room
-    errors = shifts + share * terms + noise * terms.max(initial=0.0)
-    return errors, *_product(problem.b, y, moved)
-
-
-def _product(objective: Floats, point: Floats, errors: Floats) -> tuple[float, float]:
-    share = rounding(int(np.count_nonzero(objective)))
-    return float(objective @ point), float(np.abs(objective) @ (errors + share * np.abs(point)))
+    share = _rounding(np.bincount(problem.A.indices, minlength=len(terms))) + SAFETY * room
+    return shifts + share * terms + noise * terms.max(initial=0.0), moved
 
 
 def _inverses(sizes: Floats) -> Floats:
@@ -157,14 +143,12 @@ def _inverses(sizes: Floats) -> Floats:
     return 1 / np.where(sizes > 0, sizes, np.inf)
 
 
-def rounding(count: Ints | int) -> Floats:
+def _rounding(count: Ints | int) -> Floats:
     """The error of a computed sum of this many products, relative to the sum of their magnitudes."""
     return EPSILON * (1 + np.sqrt(count))
 
 
-def correction(
-    M: Sparse, rhs: Floats, point: Floats, sizes: Floats, room: float = 0.0, noise: float = 0.0
-) -> Floats:
+def _correction(M: Sparse, rhs: Floats, point: Floats, sizes: Floats, room: float, noise: float) -> Floats:
     """How far each entry of the point is from an exact solution of M x = rhs. Raises VerificationError.
 
     The correction is the shortest relative to `sizes`. An entry of size zero may move as far as suits it.
@@ -178,7 +162,7 @@ def correction(
         sizes = np.where(loose, _inverses(weights), sizes)
     extent = np.maximum(np.abs(point), sizes)
     terms = np.abs(rhs) + magnitudes @ extent
-    doubt = (rounding(np.diff(M.indptr)) + room) * terms
+    doubt = (_rounding(np.diff(M.indptr)) + room) * terms
     doubt += noise / SAFETY * (terms + sparse.row_maxima(M) * extent.max(initial=0.0))
 
     residual, random = rhs - M @ point, np.random.default_rng(0).standard_normal((3, len(rhs)))
@@ -234,10 +218,8 @@ def _clique_blocks(problem: Problem, point: SlaterPoint, matrix: Sparse, valued:
     parent, order = np.asarray(point.parent), problem.cones.matrix_order
     count = parent.size
     require_array("the list of cliques", point.cliques, (count, order))
-    later = parent.dtype.kind == "i" and np.all(
-        (parent == -1) | (parent > np.arange(count)) & (parent < count)
-    )
-    require(later, "a clique's parent is not a later clique")
+    later = (parent == -1) | (parent > np.arange(count)) & (parent < count)
+    require(parent.dtype.kind == "i" and later.all(), "a clique's parent is not a later clique")
     cliques, children = sp.csr_array(point.cliques != 0, dtype=np.float64), np.flatnonzero(parent >= 0)
     ties = cliques[children].multiply(cliques[parent[children]]).sum(axis=0)
     require(np.all(cliques.sum(axis=0) - ties == 1), "the cliques that hold an index do not form a subtree")

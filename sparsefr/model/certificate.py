@@ -68,4 +68,5 @@ class SlaterPoint:
     recession: Cascade | None = None
 
 
-Proposal: TypeAlias = PrimalCertificate | DualCertificate | Cascade
+Certificate: TypeAlias = PrimalCertificate | DualCertificate
+Proposal: TypeAlias = Certificate | Cascade

@@ -11,6 +11,14 @@ from sparsefr.model.types import Ints
 
 
 @lru_cache(maxsize=16)
+def vector_cones(cones: Cones) -> Ints:
+    """A number for each coordinate of the vector part, shared by those of one cone."""
+    sizes = np.concatenate(
+        [np.ones(cones.lorentz_start), cones.soc, cones.rsoc, np.full(cones.nonsymmetric, 3)]
+    )
+    return np.repeat(np.arange(len(sizes)), sizes.astype(np.int64))
+
+
 def sedumi_offsets(cones: Cones) -> Ints:
     """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
     offsets = cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])

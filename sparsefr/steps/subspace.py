@@ -10,10 +10,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from sparsefr.checks.equivalence import check_subspace, in_subspace, vector_cones
+from sparsefr.checks.equivalence import check_subspace, in_subspace
 from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Solution, packed
 from sparsefr.model.cones import grouped, members
+from sparsefr.model.layout import vector_cones
 from sparsefr.model.problem import with_cancellation
 
 # Each round costs a pass over the data. A closure that creeps along a chain is given up, to stay linear.
