@@ -152,8 +152,16 @@ def plan_equations(
     solved = _solved(problem, E[independent], e[independent], everything, deadline)
     if len(solved.pivot_rows):
         equations = np.searchsorted(kept, independent[solved.pivot_rows])
-        steps.append(Eliminate(equations, solved.pivot_columns, solved.basis, solved.particular))
+        steps.append(Eliminate(equations, solved.pivot_columns, *_substitution(problem, solved)))
     return steps, ray
+
+
+def _substitution(problem: Problem, solved: Echelon) -> tuple[Sparse, Floats]:
+    """P and y0, without the entries that are only noise. They would spread to places that should be empty."""
+    P, y0, zero = solved.basis, solved.particular, zero_threshold(problem.origin.noise)
+    if not problem.origin.noise:
+        return P, y0
+    return sparse.only(P, np.abs(P.data) > zero), np.where(np.abs(y0) > zero * np.abs(y0).max(), y0, 0.0)
 
 
 def _solved(problem: Problem, E: Sparse, e: Floats, everything: bool, deadline: Deadline | None) -> Echelon:

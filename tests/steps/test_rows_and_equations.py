@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from sparsefr import Cones, Problem, Solution, VerificationError
+from sparsefr import Cones, Problem, Solution, VerificationError, reduce
 from sparsefr.checks.certificate import check
 from sparsefr.model import Origin, on_same_pattern
 from sparsefr.presolve.chain import Chain
 from sparsefr.steps.equations import plan_equations
 from sparsefr.steps.rows import DropRows, plan_rows
-from tests.support import dense
+from tests.support import dense, unit
 
 ROWS = [[1, 1, 0], [0, 1, 1], [1, 2, 1]]
 
@@ -65,3 +65,23 @@ def test_contradictory_equations_give_a_ray():
     assert np.isclose(ray.vector @ [1, 2, 1], 0)
     assert ray.vector @ [1, 3, 0] < 0
     assert check(problem, ray) < 1e-15
+
+
+def test_an_equation_made_of_noise_does_not_cut():
+    # The slack is [[0, 1e-15 y], [1e-15 y, y - 1]], and the entry off the diagonal stands for a zero.
+    rows, c = [-(1e-15 * unit(2, 0, 1) + unit(2, 1, 1)).ravel()], -unit(2, 1, 1).ravel()
+    exact = Problem(rows, [-1], c, Cones(psd=[2]))
+    assert reduce(exact, "dual").status == "infeasible"
+    reduction = reduce(on_same_pattern(exact, origin=Origin(noise=1e-14)), "dual")
+    assert reduction.status == "reduced"
+    assert (reduction.problem.rows, reduction.problem.cones.order) == (1, 1)
+
+
+def test_a_substitution_does_not_spread_noise():
+    A = np.hstack([[[1.0], [0.3], [5e-14]], np.eye(3)])
+    problem = on_same_pattern(
+        Problem(A, [1, 1, 1], None, Cones(free=1, nonneg=3)), origin=Origin(noise=1e-14)
+    )
+    chain = Chain(problem, plan_equations(problem)[0])
+    assert chain.check() < 1e-13
+    assert (chain.problem.rows, chain.problem.A.nnz) == (2, 3)
