@@ -45,10 +45,16 @@ class Echelon:
     def basis(self) -> Sparse:
         """Of the null space of the pivot rows; the identity on the other columns."""
         size, others = len(self._scale), self.other_columns
-        basis = sparse.selector(others, size)
+        # Rows are stacked as they become known, below an empty one that stands for those that are not yet.
+        position = np.zeros(size, np.int64)
+        position[others] = 1 + np.arange(len(others))
+        stack = sparse.selector(position[others], 1 + len(others))
         for pivots, solved, _, _ in reversed(self._substitutions):
-            basis = basis - sparse.selector(pivots, size) @ sparse.clean_product(solved, basis, self._zero)
-        return sparse.scaled(sp.csr_array(basis), self._scale, 1 / self._scale[others])
+            used, narrow = sparse.used_columns(solved)
+            fresh = sparse.clean_product(-narrow, stack[position[used]], self._zero)
+            position[pivots] = stack.shape[0] + np.arange(len(pivots))
+            stack = sp.vstack([stack, fresh], format="csr")
+        return sparse.scaled(stack[position], self._scale, 1 / self._scale[others])
 
     @cached_property
     def particular(self) -> Floats:
@@ -90,11 +96,12 @@ def eliminate(
     extra = np.zeros(M.shape[1]) if extra is None else extra
     rng = np.random.default_rng(0)
     while state.retire_vanished_rows() and not (deadline and deadline.passed):
+        state.narrow()
         if rank_only and state.peel():
             continue
-        if state.dense_round(extra, most_fill):
+        if state.dense_round(extra[state.names], most_fill):
             continue
-        pivots = independent_pivots(state.W, state.eligible(), extra, most_fill, rng)
+        pivots = independent_pivots(state.W, state.eligible(), extra[state.names], most_fill, rng)
         if not len(pivots):
             break
         state.sparse_round(pivots)
@@ -102,7 +109,7 @@ def eliminate(
 
 
 class _State:
-    """The equations that are left, W x = rhs, over all the columns, and the substitutions made so far."""
+    """The equations that are left, W x = rhs, on the columns `names`, and the substitutions made so far."""
 
     def __init__(
         self,
@@ -131,7 +138,7 @@ class _State:
             self.columns = sparse.inverse_powers_of_two(np.where(largest > core.NEGLIGIBLE, largest, 1.0))
         self.W = sparse.scaled(M, columns=self.columns)
         self.rhs = rows * rhs
-        self.ids = np.arange(M.shape[0])
+        self.ids, self.names = np.arange(M.shape[0]), np.arange(M.shape[1])
         self.magnitude = sparse.row_maxima(self.W) * (1.0 if cancellation is None else cancellation)
         self.rhs_magnitude = np.maximum(np.abs(self.rhs), rows * rhs_terms)
         self.pivots: list[tuple[Ints, Ints]] = []
@@ -146,12 +153,18 @@ class _State:
         self._keep(~vanished)
         return len(self.ids) > 0
 
+    def narrow(self) -> None:
+        """Leaves out the empty columns once they are many, so that a round costs only its entries."""
+        if self.W.nnz < self.W.shape[1]:
+            used, self.W = sparse.used_columns(self.W)
+            self.names = self.names[used]
+
     def eligible(self) -> Mask:
         """The stored entries that are safe as pivots."""
         rows, size = sparse.entry_rows(self.W), np.abs(self.W.data)
         clear = size > self.clear * self.magnitude[rows]
         if not self.rank_only:
-            size = np.where(clear, size / self.columns[self.W.indices], 0.0)
+            size = np.where(clear, size / self.columns[self.names][self.W.indices], 0.0)
         return clear & (size >= core.PIVOT * sparse.row_maxima(sparse.with_data(self.W, size))[rows])
 
     def peel(self) -> bool:
@@ -178,10 +191,8 @@ class _State:
             if (len(columns) - len(rows)) * extra[columns].min() > most_fill:
                 continue
             block = self.W[rows][:, columns].toarray() / self.magnitude[rows, None]
-            preference = (
-                1 / (1 + np.log1p(extra[columns]) / 4) / (1 if self.rank_only else self.columns[columns])
-            )
-            chosen, pivots = dense_pivots(block, self.clear, preference)
+            scale = 1 if self.rank_only else self.columns[self.names[columns]]
+            chosen, pivots = dense_pivots(block, self.clear, 1 / (1 + np.log1p(extra[columns]) / 4) / scale)
             if len(chosen):
                 parts.append(self._solved_block(block[chosen], rows[chosen], columns, pivots))
         if parts:
@@ -217,23 +228,20 @@ class _State:
         """Subtracts from every other row the pivot rows `solved` x = `values`, the identity on `columns`."""
         self._retire_pivots(rows, columns)
         if not self.rank_only:
-            self.substitutions.append((columns, solved, values, rhs_magnitude))
+            layout = solved.data, self.names[solved.indices], solved.indptr
+            wide = sp.csr_array(layout, shape=(len(rows), len(self.columns)))
+            self.substitutions.append((self.names[columns], wide, values, rhs_magnitude))
         multipliers = self.W[:, columns]
-        sizes = abs(multipliers)
         self.rhs = self.rhs - multipliers @ values
-        touched = sparse.with_data(multipliers, np.ones(multipliers.nnz))
+        row, pivot, sizes = sparse.entry_rows(multipliers), multipliers.indices, np.abs(multipliers.data)
         # A multiplier's own error is relative to its row, however small the multiplier is.
-        inherited = self.magnitude * sparse.row_maxima(sparse.scaled(touched, columns=values))
-        self.rhs_magnitude = np.maximum.reduce(
-            [self.rhs_magnitude, sparse.row_maxima(sparse.scaled(sizes, columns=rhs_magnitude)), inherited]
-        )
-        self.magnitude = np.maximum(
-            self.magnitude, sparse.row_maxima(sparse.scaled(sizes, columns=magnitude))
-        )
+        inherited = self.magnitude[row] * np.abs(values[pivot])
+        np.maximum.at(self.rhs_magnitude, row, np.maximum(sizes * rhs_magnitude[pivot], inherited))
+        np.maximum.at(self.magnitude, row, sizes * magnitude[pivot])
         self.W = _subtract(self.W, multipliers, solved, self.zero)
 
     def _retire_pivots(self, rows: Ints, columns: Ints) -> None:
-        self.pivots.append((self.ids[rows], columns))
+        self.pivots.append((self.ids[rows], self.names[columns]))
         self._keep(np.bincount(rows, minlength=len(self.ids)) == 0)
 
     def _keep(self, rows: Mask) -> None:
@@ -261,9 +269,8 @@ def _subtract(W: Sparse, multipliers: Sparse, solved: Sparse, zero: float) -> Sp
     used = np.flatnonzero(np.bincount(np.append(W.indices, solved.indices), minlength=W.shape[1]))
     flops = np.diff(solved.indptr)[multipliers.indices].sum()
     if flops <= 4 * (W.shape[0] + solved.shape[0]) * len(used):
-        return sparse.without_cancelled(
-            W - multipliers @ solved, abs(W) + abs(multipliers) @ abs(solved), zero
-        )
+        left = sp.hstack([-multipliers, sp.eye_array(W.shape[0], format="csr")], format="csr")
+        return sparse.clean_product(left, sp.vstack([solved, W], format="csr"), zero)
     left, right, rest = multipliers.toarray(), solved[:, used].toarray(), W[:, used].toarray()
     magnitudes = np.abs(rest) + np.abs(left) @ np.abs(right)
     rest -= left @ right
@@ -275,6 +282,8 @@ def _subtract(W: Sparse, multipliers: Sparse, solved: Sparse, zero: float) -> Sp
 def _dense_components(W: Sparse) -> list[tuple[Ints, Ints]]:
     """The rows and columns of those connected parts of W that LAPACK handles faster than sparse rounds."""
     rows, columns = W.shape
+    if W.nnz < _DENSE_ENTRIES:
+        return []
     indptr = np.append(W.indptr, np.full(columns, W.nnz))
     graph = sp.csr_array((W.data, W.indices + rows, indptr), shape=(rows + columns, rows + columns))
     count, labels = connected_components(graph, directed=False)

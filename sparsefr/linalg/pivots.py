@@ -29,10 +29,13 @@ def independent_pivots(
     least = np.repeat(np.minimum.reduceat(key, starts), np.diff(starts, append=len(key)))
     best = np.flatnonzero(key == least)
     best = best[np.diff(rows[entries[best]], prepend=-1) > 0]
-    best = best[fill[best] <= max(4 * fill[best].min() + 4, np.quantile(fill[best], 0.3))]
+    cheap = int(0.3 * (len(best) - 1))
+    best = best[fill[best] <= max(4 * fill[best].min() + 4, np.partition(fill[best], cheap)[cheap])]
     # Random ties let a chain of n rows go in about log n rounds.
-    offers = entries[best[np.lexsort((rng.random(len(best)), fill[best]))]]
-    offers = offers[np.sort(np.unique(W.indices[offers], return_index=True)[1])]
+    offers = entries[best[np.argsort(fill[best] + rng.random(len(best)) / 2)]]
+    first = np.full(W.shape[1], len(offers))
+    np.minimum.at(first, W.indices[offers], np.arange(len(offers)))
+    offers = offers[first[W.indices[offers]] == np.arange(len(offers))]
     row_rank, column_rank = np.full(W.shape[0], -1), np.full(W.shape[1], -1)
     row_rank[rows[offers]] = column_rank[W.indices[offers]] = np.arange(len(offers))
     first, second = row_rank[rows], column_rank[W.indices]

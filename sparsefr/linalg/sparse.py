@@ -9,6 +9,8 @@ import scipy.sparse as sp
 
 from sparsefr.model import Floats, Ints, Mask, Sparse
 
+_SHORT_ROW = 8  # entries, below which a reduction's cost for each row outweighs that of its entries
+
 
 def entry_rows(M: Sparse) -> Ints:
     """The row of each stored entry."""
@@ -28,9 +30,11 @@ def only(M: Sparse, entries: Mask) -> Sparse:
 
 def row_maxima(M: Sparse) -> Floats:
     """The largest magnitude in each row, and zero for an empty one."""
-    maxima, filled = np.zeros(M.shape[0]), np.flatnonzero(np.diff(M.indptr))
-    if len(filled):
-        maxima[filled] = np.maximum.reduceat(np.abs(M.data), M.indptr[filled])
+    maxima, sizes = np.zeros(M.shape[0]), np.abs(M.data)
+    if len(sizes) < _SHORT_ROW * len(maxima):
+        np.maximum.at(maxima, entry_rows(M), sizes.astype(float, copy=False))
+    elif len(filled := np.flatnonzero(np.diff(M.indptr))):
+        maxima[filled] = np.maximum.reduceat(sizes, M.indptr[filled])
     return maxima
 
 
@@ -47,6 +51,15 @@ def scaled(M: Sparse, rows: Floats | None = None, columns: Floats | None = None)
         (data.copy() if columns is None else data * columns[M.indices], M.indices.copy(), M.indptr.copy()),
         shape=M.shape,
     )
+
+
+def used_columns(M: Sparse) -> tuple[Ints, Sparse]:
+    """The columns that have stored entries, and M on those."""
+    present = np.zeros(M.shape[1], bool)
+    present[M.indices] = True
+    used, position = np.flatnonzero(present), np.empty(M.shape[1], M.indices.dtype)
+    position[used] = np.arange(len(used))
+    return used, sp.csr_array((M.data, position[M.indices], M.indptr), shape=(M.shape[0], len(used)))
 
 
 def selector(chosen: Ints, size: int) -> Sparse:
@@ -72,7 +85,20 @@ def _is_same_structure(first: Sparse, second: Sparse) -> bool:
 
 def clean_product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:
     """left @ right, with exact zeros where the terms cancel."""
-    return without_cancelled(left @ right, abs(left) @ abs(right), tolerance)
+    # One product forms both the values and their magnitudes, as real and imaginary parts. A negative entry
+    # of `left` takes its row from a negated copy of `right`.
+    left, right = left.tocsr(), right.tocsr()
+    count, size, sizes = right.shape[0], right.nnz, 1j * np.abs(right.data)
+    layout = np.tile(right.indices, 2), np.append(right.indptr, right.indptr[1:] + np.int64(size))
+    both = sp.csr_array(
+        (np.append(sizes + right.data, sizes - right.data), *layout), (2 * count, right.shape[1])
+    )
+    layout = left.indices + np.int64(count) * (left.data < 0), left.indptr
+    product = sp.csr_array((np.abs(left.data), *layout), (left.shape[0], 2 * count)) @ both
+    values, magnitudes = product.data.real, product.data.imag
+    product = only(with_data(product, values), np.abs(values) > tolerance * magnitudes)
+    product.sort_indices()
+    return product
 
 
 def inverse_powers_of_two(magnitudes: Floats) -> Floats:

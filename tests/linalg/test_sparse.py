@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sparsefr.linalg import sparse
+
+
+def whole_numbers(rng, shape, density):
+    return rng.integers(-2, 3, shape) * (rng.random(shape) < density) * 1.0
+
+
+@pytest.mark.parametrize("density", [0.0, 0.1, 1.0])
+def test_a_clean_product_stores_just_the_sums_that_do_not_cancel(density):
+    rng = np.random.default_rng(0)
+    left, right = whole_numbers(rng, (30, 40), density), whole_numbers(rng, (40, 50), density)
+    product = sparse.clean_product(sp.csc_array(left / 3), sp.csr_array(right / 7), 1e-14)
+    assert product.has_canonical_format
+    assert product.nnz == np.count_nonzero(left @ right)
+    assert np.allclose(product.toarray(), left @ right / 21)
+
+
+@pytest.mark.parametrize("density", [0.0, 0.02, 1.0])
+def test_row_maxima_and_used_columns(density):
+    M = whole_numbers(np.random.default_rng(0), (30, 40), density)
+    M[[0, -1]] = 0.0
+    assert np.array_equal(sparse.row_maxima(sp.csr_array(M)), np.abs(M).max(axis=1))
+    used, narrow = sparse.used_columns(sp.csr_array(M))
+    assert np.array_equal(used, np.flatnonzero(M.any(axis=0)))
+    assert np.array_equal(narrow.toarray(), M[:, used])
