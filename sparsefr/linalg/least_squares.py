@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-import scipy.sparse.linalg as sla
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsefr.linalg.cholesky import Solver, factorize
-from sparsefr.linalg.sparse import only, row_maxima, scaled
-from sparsefr.model import Floats, Sparse
+from sparsefr.linalg.sparse import entry_rows, only, row_maxima, scaled
+from sparsefr.model import Floats, Ints, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.tolerances import CANCELLATION, EPSILON
 
@@ -22,7 +21,8 @@ _MOST_REFINEMENTS = 30
 _DENSE_FLOPS = 2e7  # up to which a pseudoinverse is quick
 _DENSE_SHARE = 0.1  # of nonzeros, from which a sparse product gains nothing
 _ALWAYS_FACTORISED = 600  # the order of normal equations whose fill cannot matter
-_FEW_ITERATIONS = 15  # of LSQR, which cost about as much as a look at the fill
+_FEW_ITERATIONS = 15  # which cost about as much as a look at the fill
+_ITERATED = 1e-10  # the relative residual at which they stop
 _FLOPS_PER_NONZERO = 1e4  # of a factorisation that takes as long as a hundred more
 _LONG_COLUMN = 200  # entries, from which a column would fill the normal equations; b often does
 _MOST_LONG_COLUMNS = 20
@@ -35,8 +35,9 @@ class RowSpace:
     resolve singular values down to about 1e-7 of the largest. Results are refined through M until they stop
     improving, and callers judge them by their residuals.
 
-    iterations: LSQR gets this many before a large matrix is factorised; only a few if the fill must be low.
-    direct: if false, a large matrix is never factorised, and LinAlgError says that LSQR was not enough.
+    iterations: conjugate gradients get this many for each solve, before a large matrix is factorised. If
+        its fill must be low, they get only a few in all.
+    direct: if false, it is factorised only then, and LinAlgError says that the iterations were not enough.
     ridge: M is taken as it stands, with columns of length at most about 1. Singular values well below the
         root of `ridge` count as zero.
     """
@@ -51,7 +52,7 @@ class RowSpace:
         self._scale = 1 / np.where((largest > 0) & (ridge is None), largest, 1.0)
         self._iterations = iterations if min(M.shape) > _ALWAYS_FACTORISED else 0
         self._direct, self._ridge = direct, ridge
-        self._is_trial = direct and self._iterations > _FEW_ITERATIONS
+        self._trial = _FEW_ITERATIONS if iterations > _FEW_ITERATIONS else 0  # until a look at the fill
         self._is_small = ridge is None and rows * columns * min(rows, columns) <= _DENSE_FLOPS
         if self._is_small and rows * columns <= 10 * (M.nnz + 1000):  # a dense product is then quicker
             self._M: Any = self._scale[:, None] * M.toarray()
@@ -101,47 +102,79 @@ class RowSpace:
 
     def _step(self, rhs: Floats, transposed: bool = False) -> Floats:
         while self._iterations:
-            M, most = self._M.T if transposed else self._M, self._iterations
-            options = {"atol": 1e-10, "btol": 1e-10, "iter_lim": _FEW_ITERATIONS if self._is_trial else most}
-            points = []
-            for column in rhs.reshape(len(rhs), -1).T:
-                size = np.abs(column).max() or 1.0  # LSQR's tests are not all relative
-                point, reason = sla.lsqr(M, column / size, **options)[:2]
-                if reason not in (0, 1, 2, 4, 5):  # SciPy's codes for convergence
-                    break
-                points.append(size * point)
-            else:
-                return np.transpose(points).reshape(-1, *rhs.shape[1:])
-            if not self._direct:
-                raise np.linalg.LinAlgError("the iterations did not converge")
-            if not self._is_trial or _fills_little(self._M):
+            most = _FEW_ITERATIONS if self._trial else self._iterations
+            point, count = _iterated(self._M.T if transposed else self._M, rhs, most)
+            if self._trial:
+                self._trial = 0 if point is None else max(self._trial - count, 0)
+                if not self._trial and _fills_little(self._M):
+                    self._iterations = 0
+            elif point is None:
+                if not self._direct:
+                    raise np.linalg.LinAlgError("the iterations did not converge")
                 self._iterations = 0
-            self._is_trial = False
+            if point is not None:
+                return point
         return self._inverses[transposed](rhs)
 
     @cached_property
     def _inverses(self) -> tuple[Solver, Solver]:
         """Approximate pseudoinverses of M and of M'."""
-        M, (rows, columns) = self._M, self._M.shape
+        M, rows = self._M, self._M.shape[0]
         if self._is_small:
             dense = M.toarray() if sp.issparse(M) else M
             inverse = np.linalg.pinv(dense, CANCELLATION) if dense.any() else dense.T
             return inverse.__matmul__, inverse.T.__matmul__
-        by_rows = min(np.sum(np.bincount(M.indices).astype(float) ** 2), float(rows) ** 2)
-        by_columns = min(np.sum(np.diff(M.indptr).astype(float) ** 2), float(columns) ** 2)
-        normal = None if self._ridge else solver_beside_long_columns(M)
+        by_rows, by_columns = normal_entries(M)
+        normal, transposed = None if self._ridge else solver_beside_long_columns(M), M.T
         if normal is None and (shortage := memory_shortage(48 * min(by_rows, by_columns))):
             raise MemoryError(f"least squares with {rows} rows {shortage}")
         if normal or (by_rows <= by_columns and self._ridge is None):
             solve = normal or _normal_solver(M, None)
-            return (lambda r: M.T @ solve(r)), (lambda v: solve(M @ v))
-        solve = _normal_solver(sp.csr_array(M.T), self._ridge)
-        return (lambda r: solve(M.T @ r)), (lambda v: M @ solve(v))
+            return (lambda r: transposed @ solve(r)), (lambda v: solve(M @ v))
+        solve = _normal_solver(sp.csr_array(transposed), self._ridge)
+        return (lambda r: solve(transposed @ r)), (lambda v: M @ solve(v))
+
+
+def normal_entries(M: Sparse) -> tuple[float, float]:
+    """Bounds on the nonzeros of M M' and of M'M."""
+    heights, lengths = np.bincount(M.indices).astype(float), np.diff(M.indptr).astype(float)
+    return min(float(heights @ heights), M.shape[0] ** 2), min(float(lengths @ lengths), M.shape[1] ** 2)
+
+
+def _iterated(M: Sparse, rhs: Floats, most: int) -> tuple[Floats | None, int]:
+    """Least squares by conjugate gradients, or None if a column needs more than `most`; and their number.
+
+    From a quarter of the way on, they stop if they have not gained half the digits that were due.
+    """
+    transposed, points, count = M.T, [], 0
+    for column in rhs.reshape(len(rhs), -1).T:
+        size = np.abs(column).max() or 1.0
+        point, residual = np.zeros(M.shape[1]), column / size
+        gradient = direction = transposed @ residual
+        squares, start, norm = gradient @ gradient, residual @ residual, 0.0
+        for step in range(1, most + 1) if squares else ():
+            image, count = M @ direction, count + 1
+            if not (curvature := image @ image) > 0:
+                return None, count
+            point += squares / curvature * direction
+            residual -= squares / curvature * image
+            gradient, norm = transposed @ residual, norm + curvature / squares  # estimates |M|^2
+            left, before, squares = residual @ residual, squares, gradient @ gradient
+            error = left and min(left / (start + norm * (point @ point)), squares / (norm * left)) ** 0.5
+            if error <= _ITERATED:
+                break
+            if step == most or (4 * step >= most and not error <= _ITERATED ** (step / most / 2)):
+                return None, count
+            direction = gradient + squares / before * direction
+        points.append(size * point)
+    return np.transpose(points).reshape(-1, *rhs.shape[1:]), count
 
 
 def _fills_little(M: Sparse) -> bool:
     """Whether M M' is sure to factorise quickly. A fill-reducing order does no worse than a banded one."""
     lengths = np.bincount(M.indices).astype(float)
+    if lengths @ lengths <= M.nnz:
+        return True
     if lengths @ lengths > 20 * M.nnz:
         return False
     gram = abs(M) @ abs(M).T + sp.eye_array(M.shape[0], format="csr")
@@ -152,6 +185,9 @@ def _fills_little(M: Sparse) -> bool:
 
 def _normal_solver(M: Sparse, ridge: float | None) -> Solver:
     """Solves with M M' plus a ridge, which grows until that is definite."""
+    if ridge is None and np.bincount(M.indices).max(initial=0) <= 1:  # the rows are orthogonal
+        squares = np.bincount(entry_rows(M), M.data**2, M.shape[0])
+        return lambda rhs: (rhs.T / np.where(squares > 0, squares, np.inf)).T
     if M.nnz >= _DENSE_SHARE * M.shape[0] * M.shape[1]:
         dense = M.toarray()
         gram = sp.csr_array(dense @ dense.T)
@@ -165,14 +201,21 @@ def _normal_solver(M: Sparse, ridge: float | None) -> Solver:
     raise np.linalg.LinAlgError("the normal equations cannot be factorised")
 
 
+def without_long_columns(M: Sparse) -> tuple[Sparse, Ints]:
+    """M with its long columns emptied, if they are few; and those."""
+    long = np.bincount(M.indices, minlength=M.shape[1]) >= _LONG_COLUMN
+    if not 0 < long.sum() <= _MOST_LONG_COLUMNS:
+        return M, np.zeros(0, np.int64)
+    return only(M, ~long[M.indices]), np.flatnonzero(long)
+
+
 def solver_beside_long_columns(M: Sparse) -> Solver | None:
     """Solves with M M', its few long columns as a correction of low rank.
 
     None if it has no such column or many, or if the other columns lack full rank.
     """
-    long = np.flatnonzero(np.bincount(M.indices, minlength=M.shape[1]) >= _LONG_COLUMN)
-    if 0 < len(long) <= _MOST_LONG_COLUMNS and _ALWAYS_FACTORISED < M.shape[0] <= M.shape[1] - len(long):
-        short = only(M, ~np.isin(M.indices, long))
+    short, long = without_long_columns(M)
+    if len(long) and _ALWAYS_FACTORISED < M.shape[0] <= M.shape[1] - len(long):
         with suppress(np.linalg.LinAlgError):
             gram, U = short @ short.T, M[:, long].toarray()
             solve = factorize(gram)

@@ -73,3 +73,15 @@ def test_iterations_that_converge_slowly_still_give_the_least_norm(banded):
     M = sp.hstack([M, M], format="csr")
     shortest = M.T @ rng.standard_normal(order)
     assert RowSpace(M, iterations=200).least_norm(M @ shortest) == pytest.approx(shortest, abs=1e-11)
+
+
+@pytest.mark.parametrize("iterations", [0, 200])
+def test_orthogonal_rows_of_which_some_are_empty(iterations):
+    rng = np.random.default_rng(0)
+    M = sp.csr_array(
+        (rng.standard_normal(2000), (rng.integers(0, 1000, 2000), np.arange(2000))), (1000, 2000)
+    )
+    y = rng.standard_normal((1000, 2)) * (np.diff(M.indptr) > 0)[:, None]
+    space = RowSpace(M, iterations=iterations)
+    assert np.allclose(space.least_norm(M @ (M.T @ y)), M.T @ y, atol=1e-12)
+    assert np.allclose(space.multipliers(M.T @ y), y, atol=1e-10)
