@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
+import scipy.sparse.linalg as sla
 
 from sparsefr import tolerances as core
 from sparsefr.linalg import sparse
-from sparsefr.linalg.elimination import eliminate
+from sparsefr.linalg.elimination import Echelon, eliminate
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Ints, Sparse
 
 _PROBES = 3
 _MOST_GROWTH = 10.0
-_MOST_EXCHANGES = 40  # each takes a least-squares solve
+_MOST_EXCHANGES = 40  # each takes a solve
 
 
 def combination(M: Sparse, basis_rows: Ints, weights: Floats) -> Floats:
@@ -47,18 +48,23 @@ def _possibly_involved(M: Sparse, touched: Floats) -> Ints:
             return rows
 
 
-def well_chosen(M: Sparse, kept: Ints) -> Ints:
-    """Rows with the span of those kept, exchanged so that the others are small combinations of them.
+def well_chosen(M: Sparse, echelon: Echelon) -> Ints:
+    """Rows with the span of the pivot rows, exchanged so that the others are small combinations of them.
 
     A solver's residual in the kept rows reaches a dropped row multiplied by its combination.
     """
-    dropped = np.delete(np.arange(M.shape[0]), kept)
-    space, signs = RowSpace(M[kept]), np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, len(kept)))
-    growth = np.abs(M[dropped] @ space.step(signs.T)).max(axis=1)
+    kept, dropped, M = echelon.pivot_rows, echelon.dependent, M[:, echelon.pivot_columns]
+    try:
+        factor = sla.splu(sp.csc_matrix(M[kept].T))
+    except RuntimeError:
+        return np.sort(kept)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(kept), _PROBES))
+    growth = np.abs(M[dropped] @ factor.solve(signs, "T")).max(axis=1)
     worst = np.argsort(-growth, kind="stable")[: min(np.sum(growth > _MOST_GROWTH), _MOST_EXCHANGES)]
     if not len(worst):
-        return kept
-    weights = space.multipliers(M[dropped[worst]].T.toarray()).T
-    candidates = np.append(kept, dropped[worst])
-    pivots = la.qr(np.hstack([weights, -np.eye(len(worst))]), mode="r", pivoting=True)[1]
-    return np.sort(candidates[pivots[len(worst) :]])
+        return np.sort(kept)
+    weights = factor.solve(M[dropped[worst]].T.toarray()).T
+    involved = np.flatnonzero(weights.any(axis=0))
+    pivots = la.qr(np.hstack([weights[:, involved], -np.eye(len(worst))]), mode="r", pivoting=True)[1]
+    leaving = np.append(kept[involved], dropped[worst])[pivots[: len(worst)]]
+    return np.setdiff1d(np.append(kept, dropped[worst]), leaving)

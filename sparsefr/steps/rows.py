@@ -85,7 +85,7 @@ def plan_rows(
     # Exact data come with small whole multipliers, and on an inexact face they are anything.
     if noise and 0 < len(echelon.pivot_rows) == len(step.kept_rows) and problem.A.nnz <= _MOST_NONZEROS:
         with suppress(VerificationError, MemoryError):
-            exchanged = DropRows(well_chosen(problem.A, step.kept_rows))
+            exchanged = DropRows(well_chosen(problem.A, echelon))
             if not np.array_equal(exchanged.kept_rows, step.kept_rows):
                 exchanged.check(problem)
             step = exchanged
