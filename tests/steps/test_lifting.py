@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from sparsefr import Cones, Problem, Solution
 from sparsefr.model import Cascade, DualCertificate, Face, PrimalCertificate
 from sparsefr.steps.lifting import lift_x, lift_y
+from sparsefr.steps.lifting.algebra import least_squares
 from tests.support import dense, least_eigenvalue, one_block, stacked, unit
 
 
@@ -123,3 +124,11 @@ def test_a_free_variable_returns_to_its_pair_of_scalars():
     lifted = lift_x(problem, one_round("dual", [1, 1], [0], [0]), x)
     assert stacked(lifted) == pytest.approx([0, 3], abs=1e-10)
     assert least_eigenvalue(problem.cones, stacked(lifted)) >= 0
+
+
+def test_least_squares_are_refused_if_both_normal_matrices_would_be_large():
+    cross = sp.block_diag([np.ones((5000, 21)), np.ones((21, 5000))], format="csr")
+    with pytest.raises(MemoryError, match="normal equations"):
+        least_squares(sp.csr_array(cross))
+    bordered = sp.hstack([sp.eye_array(5000), np.ones((5000, 1))], format="csr")
+    assert np.allclose(least_squares(bordered).least_norm(np.full(5000, 5001.0)), [1] * 5000 + [5000])

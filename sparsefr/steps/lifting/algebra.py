@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsefr.linalg.components import component_groups, dense_batch
+from sparsefr.linalg.least_squares import RowSpace, normal_entries, without_long_columns
 from sparsefr.model import Floats, Ints, Problem, Sparse
 
 # Each is about two seconds of work.
@@ -28,6 +29,13 @@ def product(left: Sparse, right: Sparse) -> Sparse:
     if work > _SPARSE_PRODUCT or min(work, float(rows) * columns) > MOST_ENTRIES:
         raise MemoryError("the product is too large")
     return left @ right
+
+
+def least_squares(M: Sparse) -> RowSpace:
+    """A few long columns do not count, since they stay out of the normal equations."""
+    if min(normal_entries(without_long_columns(M)[0])) > MOST_ENTRIES:
+        raise MemoryError("the normal equations are too large")
+    return RowSpace(M)
 
 
 def require_orders(orders: Ints) -> None:

@@ -11,12 +11,11 @@ import scipy.sparse as sp
 
 from sparsefr.cones import lorentz
 from sparsefr.linalg.elimination import eliminate
-from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.sparse import row_maxima, scaled, selector
 from sparsefr.model import Cones, Floats, PrimalCertificate, Problem, Sparse
 from sparsefr.steps.faces.basis import complement
 from sparsefr.steps.faces.restrict import restrict
-from sparsefr.steps.lifting.algebra import inverse_root, product, sandwiches
+from sparsefr.steps.lifting.algebra import inverse_root, least_squares, product, sandwiches
 from sparsefr.steps.lifting.lengths import Point, on_face, shifted
 from sparsefr.steps.lifting.stages import Stage, units
 
@@ -51,7 +50,7 @@ def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: flo
     # The change itself counts too, so that y stays small where W does not depend on it.
     size = sp.diags_array(row_maxima(problem.A) / np.sqrt(scale))
     system = product(free.T, sp.hstack([coupling, size], format="csr"))
-    return y + free @ RowSpace(system).multipliers(np.concatenate([target, np.zeros(problem.rows)]))
+    return y + free @ least_squares(system).multipliers(np.concatenate([target, np.zeros(problem.rows)]))
 
 
 def better_x(problem: Problem, stage: Stage, x: Point, scale: float) -> Point:
@@ -78,7 +77,7 @@ def better_x(problem: Problem, stage: Stage, x: Point, scale: float) -> Point:
     system = sp.hstack(
         [*(2 * part[0] for part in parts), product(problem.A[:, :size], vectors)], format="csr"
     )
-    unknowns = np.split(RowSpace(system).least_norm(lost), np.cumsum([len(part[1]) for part in parts]))
+    unknowns = np.split(least_squares(system).least_norm(lost), np.cumsum([len(part[1]) for part in parts]))
     matrix = x.matrix - tie
     for (left, right), (_, p, q), values in zip(pairs, parts, unknowns, strict=False):
         middle = sp.csr_array((values, (p, q)), shape=(left.shape[1], right.shape[1]))
