@@ -54,7 +54,12 @@ def _error(problem: Problem, proposal: Proposal, margins: Margins) -> float:
     try:
         return _check(problem, proposal, margins, None)
     except VerificationError:
-        return _check(problem, proposal, margins, equilibrate(problem, proposal.side))
+        scaling = equilibrate(problem, proposal.side)
+    if face is None and problem.cones.soc:
+        # A square t >= u^2 is written (t + 1, t - 1, 2 u), whose units no scaling can balance. A large u in b
+        # or c then hides in those of A, so the ray must also hold where these have no say.
+        _check(problem, proposal, margins, scaling.refitted_to_rows(problem))
+    return _check(problem, proposal, margins, scaling)
 
 
 def is_definite_ray(problem: Problem, ray: Certificate) -> bool:

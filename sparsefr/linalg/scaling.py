@@ -36,6 +36,12 @@ class Scaling:
             c=self.c * self.columns * problem.c,
         )
 
+    def refitted_to_rows(self, problem: Problem) -> Scaling:
+        """The nearest scaling that equilibrates A alone."""
+        more = equilibrate(on_same_pattern(self.apply(problem), b=0 * problem.b, c=0 * problem.c))
+        rows, vector, indices = self.rows * more.rows, self.vector * more.vector, self.indices * more.indices
+        return Scaling(rows, vector, indices, self.columns * more.columns, self.b, self.c)
+
 
 def is_badly_scaled(problem: Problem) -> bool:
     """Whether the rows, or the variables and indices, differ so in size that other units are called for."""

@@ -484,3 +484,11 @@ def test_huge_multipliers_come_back():
     problem = cp.Problem(cp.Minimize(cp.sum(cp.inv_pos(x))), [prices @ x <= budget])
     solve(problem)
     assert problem.constraints[0].dual_value == pytest.approx((np.sqrt(prices).sum() / budget) ** 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("total", [1e8, 1e9, 1e12])
+def test_a_square_of_a_large_number_is_no_infeasibility(total):
+    u = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(u)), [cp.sum(u) >= total])
+    assert problem.solve(solver=sparsefr.cvxpy_solver()) == pytest.approx(total**2 / 3)
+    assert u.value == pytest.approx(total / 3, rel=1e-4)
