@@ -107,6 +107,9 @@ def test_a_proof_that_falls_just_short_does_not_end_the_search():
     [
         (("a*b + b*c + c*d + d*e + e*a", [], [f"{name}^2 - 1" for name in "abcde"]), -3),
         (("x + y", [], ["x^2 + y^2"]), 0),
+        (("x", ["-x^4"]), 0),
+        (("x", [], ["x^3"]), 0),
+        (("x", ["-(x - 1)^4"]), 1),
     ],
 )
 def test_the_squares_of_a_bound_that_is_not_attained_still_expand_to_the_objective(arguments, least):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from sparsefr.certify.plan import SPARE
 from sparsefr.certify.result import Result
 from sparsefr.certify.solve import solve
 from sparsefr.checks.value import ACCEPTED
@@ -19,13 +20,14 @@ from sparsefr.errors import SparseFRError, needing
 from sparsefr.families.polynomial import Polynomial, monomial_text, polynomial, polynomial_text
 from sparsefr.families.squares.answers import Decomposition
 from sparsefr.families.squares.program import Program
-from sparsefr.model import Floats, Ints, Problem, Solution
+from sparsefr.model import Floats, Ints, Solution
+from sparsefr.resources import Deadline
 from sparsefr.solvers.choice import run
-from sparsefr.solvers.outcome import Settings
+from sparsefr.solvers.outcome import Iterate, Settings
 from sparsefr.steps.dimacs import measured
 from sparsefr.tolerances import EPSILON
 
-_EARLY = (1e-8, 1e-6)  # a solver's tolerances
+_PATIENCE = 10.0  # a second run may take this many times the solve, or than SPARE
 
 Squares = Sequence[
     Sequence[tuple[Any, Sequence[Any]]]
@@ -40,7 +42,7 @@ def decomposition(program: Program, rows: Ints, result: Result, exact: bool) -> 
     if not exact:
         if result.value is None or result.vector is None:
             raise SparseFRError("there is no bound to prove: the result holds no Gram matrices")
-        value, solution = _in_floating_point(result.reduction.original, result.value, result.solution)
+        value, solution = _in_floating_point(result, result.value)
         roots = [_principal(solution.factor(k)) for k in range(len(program.squares))]
         return _written(program, value, roots, np.asarray(solution.vector).tolist())
     with needing("an exact proof", "python-flint"):
@@ -52,12 +54,13 @@ def decomposition(program: Program, rows: Ints, result: Result, exact: bool) -> 
     raise SparseFRError("no exact proof was found, at the bound or slightly below it; try a higher order")
 
 
-def _in_floating_point(problem: Problem, bound: float, solution: Solution) -> tuple[float, Solution]:
+def _in_floating_point(result: Result, bound: float) -> tuple[float, Solution]:
     """A bound with multipliers that expand to the objective in floating point.
 
-    Near a bound that is not attained they grow until rounding swamps the identity. A solver that stops
-    early on the unreduced problem has smaller ones, for a slightly lower bound.
+    Near a bound that is not attained they grow until rounding swamps the identity. The central path of the
+    unreduced problem passes through smaller ones, for a slightly lower bound.
     """
+    problem, sound = result.reduction.original, list[Solution]()
     size = 1 + np.abs(problem.b).max(initial=0.0)
 
     def holds(x: Solution) -> bool:
@@ -65,13 +68,19 @@ def _in_floating_point(problem: Problem, bound: float, solution: Solution) -> tu
         rounding = EPSILON * max(part.max(initial=0.0) for part in parts) / size
         return x.errors is not None and max(x.errors[0] or 0.0, rounding) <= ACCEPTED
 
-    if holds(measured(problem, replace(solution, excess=None))):  # an excess is no sum of squares
-        return bound, solution
-    for tolerance in _EARLY:
-        iterate = run(problem, Settings(tolerance)).iterate
-        if iterate and iterate.tau and holds(found := measured(problem, iterate.solution())):
-            return problem.origin.sign * (float(found.primal_value or 0.0) + problem.origin.constant), found
-    raise SparseFRError("no squares were found that hold in floating point; ask for an exact proof")
+    def is_too_far(iterate: Iterate) -> bool:
+        if iterate.tau and holds(found := measured(problem, iterate.solution())):
+            sound[:] = [found]
+            return False
+        return bool(sound)
+
+    if holds(measured(problem, replace(result.solution, excess=None))):  # an excess is no sum of squares
+        return bound, result.solution
+    deadline = Deadline.after(_PATIENCE * max(result.seconds["total"], SPARE))
+    run(problem, Settings(EPSILON**0.5, deadline, callback=is_too_far))
+    if not sound:
+        raise SparseFRError("no squares were found that hold in floating point; ask for an exact proof")
+    return problem.origin.sign * (float(sound[0].primal_value or 0.0) + problem.origin.constant), sound[0]
 
 
 def is_identity(program: Program, proof: Decomposition) -> bool:
