@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem, VerificationError
 from sparsefr.checks.certificate import check, is_definite_ray
+from sparsefr.checks.leaks import LeakError, inherited
 from sparsefr.model import Cascade, DualCertificate, Face, PrimalCertificate
+from sparsefr.model.cancellation import Leak
+from sparsefr.model.problem import with_cancellation
 from tests.support import one_block, unit
 
 NONE = np.zeros(0, int)
@@ -127,3 +132,13 @@ def test_the_size_of_a_ray_does_not_decide_whether_it_is_in_a_lorentz_cone(size)
     assert check(infeasible, ray) == 0
     with pytest.raises(VerificationError):
         check(feasible, ray)
+
+
+def test_a_step_that_keeps_no_account_of_a_leak_passes_it_on():
+    before, after = (one_block([unit(2, 0, 0), 2 * unit(2, 0, 0)], [1, 2 - 1e-7]) for _ in range(2))
+    ray = PrimalCertificate(np.array([-2.0, 1]), None)
+    assert check(before, ray) == 0
+    leak = Leak(size=1.0, direct=1e-6, amplified=1e-6)
+    with_cancellation(before, replace(before.cancellation, row_terms=np.ones(2), primal=leak))
+    with pytest.raises(LeakError):
+        check(inherited(before, after), ray)

@@ -440,6 +440,16 @@ def test_an_earlier_ray_is_used_only_where_it_holds():
     assert "earlier ray" not in problem.solver_stats.extra_stats.strategies
 
 
+def test_an_earlier_ray_against_the_primal_side_is_used_only_where_it_holds():
+    X, trace, solver = cp.Variable((2, 2), PSD=True), cp.Parameter(), sparsefr.cvxpy_solver(side="primal")
+    problem, reused = cp.Problem(cp.Minimize(0), [cp.trace(X) == trace, X[0, 1] == 1]), []
+    for trace.value in (0.5, 0.25, 3.0):
+        problem.solve(solver=solver)
+        assert problem.status == ("optimal" if trace.value > 2 else "infeasible")
+        reused.append(problem.solver_stats.extra_stats.strategies == ("earlier ray",))
+    assert reused == [False, True, False]
+
+
 def test_a_small_model_with_a_singular_ray_takes_the_short_way():
     problem, rate = models.decay(8)
     rate.value = 1.01
