@@ -88,16 +88,17 @@ def semidefinite_candidates(problem: Problem, A: Sparse, wanted: Mask) -> Mask:
 
 def off_diagonal_entries(problem: Problem, A: Sparse) -> tuple[Ints, Ints, Ints]:
     """Where A.data has the entries (i, j), i < j, and the same row's (i, i) and (j, j); -1 if it has none."""
-    at = np.flatnonzero((problem.weights == 2)[A.indices])
-    start = entry_rows(A) * A.shape[1]
-    keys, place = start + A.indices, A.indices[at] - problem.cones.vector_size
-
-    def position(index: Ints) -> Ints:
-        wanted = start[at] + problem.diagonal[index]
+    off, row = (problem.weights == 2)[A.indices], entry_rows(A)
+    at, others = np.flatnonzero(off), np.flatnonzero(~off)
+    keys, positions = row[others] * A.shape[1] + A.indices[others], np.full((2, len(at)), -1)
+    # In a relaxation, few rows have any entry on the diagonal.
+    asked = np.flatnonzero((np.bincount(row[others], minlength=A.shape[0]) > 0)[row[at]])
+    start, place = row[at[asked]] * A.shape[1], A.indices[at[asked]] - problem.cones.vector_size
+    for position, index in zip(positions, (problem.i, problem.j), strict=True):
+        wanted = start + problem.diagonal[index[place]]
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[found] == wanted, found, -1)
-
-    return at, position(problem.i[place]), position(problem.j[place])
+        position[asked] = np.where(keys[found] == wanted, others[found], -1)
+    return at, positions[0], positions[1]
 
 
 def minor_ratios(values: Floats, at: Ints, first: Ints, second: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""A sparse symmetric matrix as batches of its connected components."""
+"""The connected components of a sparse matrix, and a symmetric one as batches of them."""
 
 from __future__ import annotations
 
@@ -28,6 +28,22 @@ def groups_by_size(labels: Ints) -> Iterator[Ints]:
 def component_groups(M: Sparse) -> Iterator[Ints]:
     """The indices of M's connected components, as `groups_by_size` gives them."""
     return groups_by_size(connected_components(M, directed=False)[1])
+
+
+def linked_labels(M: Sparse) -> tuple[Ints, Ints]:
+    """Labels of M's rows and of its columns, equal for those that a path of stored entries joins."""
+    # Each column is represented by one of its rows, so only the columns that rows share give edges.
+    count, row = M.shape[0], entry_rows(M)
+    owner = np.full(M.shape[1], -1)
+    owner[M.indices] = row
+    other = owner[M.indices]
+    shared = np.flatnonzero(other != row)
+    starts = np.searchsorted(shared, M.indptr)
+    graph = sp.csr_array((np.ones(len(shared)), other[shared], starts), shape=(count, count))
+    found, labels = connected_components(graph, directed=False)
+    columns, empty = np.append(labels, 0)[owner], np.flatnonzero(owner < 0)
+    columns[empty] = found + np.arange(len(empty))
+    return labels, columns
 
 
 def dense_batch(M: Sparse, groups: Ints) -> Floats:

@@ -74,8 +74,11 @@ class RowSpace:
 
     def unreached(self, rhs: Floats) -> Floats:
         """A y with M'y = 0: the part of `rhs` that the scaled rows cannot match."""
+        floor = CANCELLATION * np.abs(rhs).max(initial=0.0)
         for _ in range(2):
             rhs = rhs - self._refined(self._M.T, partial(self._step, transposed=True), self._M.T @ rhs)
+            if np.abs(rhs).max(initial=0.0) <= floor:  # the rows are independent
+                return np.zeros_like(rhs)
         return self._scale * rhs
 
     def step(self, rhs: Floats, transposed: bool = False) -> Floats:

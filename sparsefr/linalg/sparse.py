@@ -24,6 +24,8 @@ def with_data(M: Sparse, data: Floats) -> Sparse:
 
 def only(M: Sparse, entries: Mask) -> Sparse:
     """M with just these stored entries."""
+    if entries.all():
+        return sp.csr_array((M.data.copy(), M.indices.copy(), M.indptr.copy()), shape=M.shape)
     indptr = np.concatenate([[0], np.cumsum(entries)])[M.indptr]
     return sp.csr_array((M.data[entries], M.indices[entries], indptr), shape=M.shape)
 
@@ -103,7 +105,9 @@ def clean_product(left: Sparse, right: Sparse, tolerance: float) -> Sparse:
 
 def inverse_powers_of_two(magnitudes: Floats) -> Floats:
     """Powers of two that bring each magnitude into [1, 2); one for a zero."""
-    return np.where(magnitudes > 0, np.ldexp(1.0, np.clip(1 - np.frexp(magnitudes)[1], -1000, 1000)), 1.0)
+    # The bits from the 52nd on hold the exponent plus 1023. Reading them is several times faster than frexp.
+    bounded = np.where(magnitudes > 0, np.clip(magnitudes, 2.0**-1000, 2.0**1000, dtype=float), 1.0)
+    return ((2046 - (bounded.view(np.int64) >> 52)) << 52).view(float)
 
 
 def block_diagonal(blocks: Iterable[Floats | Sparse]) -> Sparse:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsefr.checks.equivalence import check_subspace, in_subspace
 from sparsefr.linalg import sparse
+from sparsefr.linalg.components import linked_labels
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Solution, packed
 from sparsefr.model.cones import grouped, members
 from sparsefr.model.layout import vector_cones
@@ -140,11 +141,12 @@ def plan_subspace(problem: Problem) -> CoordinateSubspace | None:
 
 def _linked(problem: Problem) -> tuple[Ints, Ints]:
     """Labels of the rows and columns, equal for those that can only enter the subspace together."""
-    A, rows = problem.A, problem.rows
-    joined = rows + np.flatnonzero(np.diff(vector_cones(problem.cones)) == 0)
-    ends = np.append(sparse.entry_rows(A), joined), np.append(rows + A.indices, joined + 1)
-    labels = _components(rows + len(problem.c), *ends)
-    return labels[:rows], labels[rows:]
+    rows, columns = linked_labels(problem.A)
+    joined = np.flatnonzero(np.diff(vector_cones(problem.cones)) == 0)
+    if not len(joined):
+        return rows, columns
+    labels = _components(len(rows) + len(columns), columns[joined], columns[joined + 1])
+    return labels[rows], labels[columns]
 
 
 def _components(count: int, first: Ints, second: Ints) -> Ints:

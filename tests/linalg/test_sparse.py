@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from sparsefr.linalg import sparse
+from sparsefr.linalg.components import linked_labels
 
 
 def whole_numbers(rng, shape, density):
@@ -27,3 +29,16 @@ def test_row_maxima_and_used_columns(density):
     used, narrow = sparse.used_columns(sp.csr_array(M))
     assert np.array_equal(used, np.flatnonzero(M.any(axis=0)))
     assert np.array_equal(narrow.toarray(), M[:, used])
+
+
+@pytest.mark.parametrize("density", [0.0, 0.02, 0.04, 1.0])
+def test_labels_are_equal_where_entries_link_rows_and_columns(density):
+    M = sp.csr_array(whole_numbers(np.random.default_rng(0), (30, 40), density))
+    expected = connected_components(sp.block_array([[None, M], [M.T, None]]))[1]
+    labels = np.append(*linked_labels(M))
+    assert np.array_equal(labels[:, None] == labels, expected[:, None] == expected)
+
+
+def test_inverse_powers_of_two():
+    magnitudes = np.array([0.0, 5e-324, 0.3, 0.5, 1.0, 2 - 2e-16, 2.0, 1e308])
+    assert sparse.inverse_powers_of_two(magnitudes).tolist() == [1, 2.0**1000, 4, 2, 1, 1, 0.5, 2.0**-1000]

@@ -30,11 +30,11 @@ def has_only_zero_weights(M: Sparse, free: Mask, deadline: Deadline) -> bool:
     lengths = np.sqrt(M[:, ~free].power(2).sum(axis=1))
     columns = sp.csr_array(sparse.scaled(M, rows=1 / np.where(lengths > 0, lengths, 1.0)).T)
     positive, zero = columns[~free], columns[free]
-    shortest = _least_norm_solver(zero)
+    shortest, gather = _least_norm_solver(zero), positive.T
     combination, direction, last, squares = np.zeros(M.shape[0]), 0.0, 0.0, np.inf
     shortfall = np.ones(positive.shape[0])
     for _ in range(_MOST_STEPS):
-        descent = positive.T @ np.maximum(shortfall, 0.0)
+        descent = gather @ np.maximum(shortfall, 0.0)
         descent -= shortest(zero @ descent)
         if not descent.any():
             return False
@@ -55,10 +55,12 @@ def _best_length(shortfall: Floats, change: Floats) -> float:
     """About the step that leaves the least squared shortfall, by Newton's method within a bracket."""
     length, low, high = 0.0, 0.0, np.inf
     for _ in range(_LINE_STEPS):
-        short = shortfall > length * change
-        if not (curvature := change[short] @ change[short]):
+        active = change * (shortfall > length * change)
+        if not (curvature := active @ change):
             break
-        newton = float(change[short] @ shortfall[short] / curvature)
+        newton = float(active @ shortfall / curvature)
+        if newton == length:
+            break
         low, high = (length, high) if newton >= length else (low, length)
         length = newton if low <= newton <= high else (low + high) / 2
     return length
@@ -67,5 +69,6 @@ def _best_length(shortfall: Floats, change: Floats) -> float:
 def _least_norm_solver(M: Sparse) -> Solver:
     """The right-hand side b is usually a long column of M."""
     if solve := solver_beside_long_columns(M):
-        return lambda rhs: M.T @ solve(rhs)
+        transposed = M.T
+        return lambda rhs: transposed @ solve(rhs)
     return RowSpace(M).least_norm

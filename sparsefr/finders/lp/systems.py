@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from sparsefr.finders import rows
 from sparsefr.finders.lp.generators import Generators
 from sparsefr.finders.proportional import proportional_rows
 from sparsefr.linalg import sparse
+from sparsefr.linalg.components import linked_labels
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.model import Ints, Mask, Problem, Side, Sparse
 
@@ -46,9 +46,7 @@ def relevant_forms(problem: Problem, side: Side) -> Forms:
     A = problem.A if side == "primal" else with_objective(problem)
     A = sparse.only(A, ~rows.doubtful_entries(A, problem.origin.noise))
     count, off = A.shape[0], problem.weights == 2
-    indptr = np.concatenate([A.indptr, np.full(A.shape[1], A.nnz)])
-    graph = sp.csr_array((A.data, count + A.indices.astype(np.int64), indptr), shape=(sum(A.shape),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    labels = np.append(*linked_labels(A))
     anchors = np.concatenate([problem.b != 0 if side == "primal" else np.arange(count) == count - 1, ~off])
     linked: Mask = np.bincount(labels, anchors)[labels] > 0
     if side == "primal":
