@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsefr.linalg.cholesky import Solver, factorize
@@ -19,6 +20,7 @@ from sparsefr.tolerances import CANCELLATION, EPSILON
 _RIDGE = 1e-13  # on the unit diagonal of normal equations, so that dependent rows factorise
 _MOST_REFINEMENTS = 30
 _DENSE_FLOPS = 2e7  # up to which a pseudoinverse is quick
+_WELL_CONDITIONED = 1e-6  # the reciprocal condition of normal equations that lose no more than `_ITERATED`
 _DENSE_SHARE = 0.1  # of nonzeros, from which a sparse product gains nothing
 _ALWAYS_FACTORISED = 600  # the order of normal equations whose fill cannot matter
 _FEW_ITERATIONS = 15  # which cost about as much as a look at the fill
@@ -124,8 +126,7 @@ class RowSpace:
         """Approximate pseudoinverses of M and of M'."""
         M, rows = self._M, self._M.shape[0]
         if self._is_small:
-            dense = M.toarray() if sp.issparse(M) else M
-            inverse = np.linalg.pinv(dense, CANCELLATION) if dense.any() else dense.T
+            inverse = _pseudoinverse(M.toarray() if sp.issparse(M) else M)
             return inverse.__matmul__, inverse.T.__matmul__
         by_rows, by_columns = normal_entries(M)
         normal, transposed = None if self._ridge else solver_beside_long_columns(M), M.T
@@ -136,6 +137,19 @@ class RowSpace:
             return (lambda r: transposed @ solve(r)), (lambda v: solve(M @ v))
         solve = _normal_solver(sp.csr_array(transposed), self._ridge)
         return (lambda r: solve(transposed @ r)), (lambda v: M @ solve(v))
+
+
+def _pseudoinverse(M: Floats) -> Floats:
+    """Through the normal equations where they are well conditioned, which is ten times faster than an SVD."""
+    if not M.any():
+        return M.T
+    if M.shape[0] > M.shape[1]:
+        return _pseudoinverse(M.T).T
+    gram = M @ M.T
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and lapack.dpocon(factor, np.abs(gram).sum(axis=0).max())[0] > _WELL_CONDITIONED:
+        return lapack.dpotrs(factor, M)[0].T
+    return np.linalg.pinv(M, CANCELLATION)
 
 
 def normal_entries(M: Sparse) -> tuple[float, float]:

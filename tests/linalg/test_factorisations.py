@@ -85,3 +85,13 @@ def test_orthogonal_rows_of_which_some_are_empty(iterations):
     space = RowSpace(M, iterations=iterations)
     assert np.allclose(space.least_norm(M @ (M.T @ y)), M.T @ y, atol=1e-12)
     assert np.allclose(space.multipliers(M.T @ y), y, atol=1e-10)
+
+
+@pytest.mark.parametrize("least", [1.0, 1e-2, 1e-5, 0.0])
+@pytest.mark.parametrize("shape", [(20, 50), (50, 20)])
+def test_a_small_matrix_is_inverted_accurately_whatever_its_condition(shape, least):
+    rng = np.random.default_rng(0)
+    U, V = (np.linalg.qr(rng.standard_normal((size, 20)))[0] for size in shape)
+    M = U * np.append(np.ones(19), least) @ V.T
+    shortest = V[:, :19] @ rng.standard_normal(19)
+    assert np.allclose(RowSpace(sp.csr_array(M)).step(M @ shortest), shortest, rtol=0, atol=1e-9)
