@@ -36,12 +36,17 @@ def staged_congruence(data: Sparse, i: Ints, j: Ints, M: Sparse, zero: float, ex
     return sp.vstack(parts, format="csr")
 
 
-def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float, rounding: float) -> Sparse:
-    (old, new), count = M.shape, data.shape[0]
+def stacked_matrices(data: Sparse, i: Ints, j: Ints, order: int) -> tuple[Ints, Ints, Sparse]:
+    """The nonzero lines of the symmetric matrices in `data`, with the row and the index that each was."""
     i, j = i[data.indices].astype(np.int64), j[data.indices].astype(np.int64)
     both = np.repeat(np.arange(data.nnz), np.where(i == j, 1, 2))
-    keys = np.where(np.diff(both, prepend=-1) == 0, (j * old + i)[both], (i * old + j)[both])
-    row, left, stacked = _stacked(sparse.entry_rows(data)[both], keys, data.data[both], count, old, old)
+    keys = np.where(np.diff(both, prepend=-1) == 0, (j * order + i)[both], (i * order + j)[both])
+    return _stacked(sparse.entry_rows(data)[both], keys, data.data[both], data.shape[0], order, order)
+
+
+def _batch(data: Sparse, i: Ints, j: Ints, M: Sparse, size: Sparse, zero: float, rounding: float) -> Sparse:
+    (old, new), count = M.shape, data.shape[0]
+    row, left, stacked = stacked_matrices(data, i, j, old)
     half = stacked @ M + 1j * (abs(stacked) @ size)
     half = sparse.only(half, np.abs(half.data.real) > zero * half.data.imag)
     half.data.imag = zero * np.abs(half.data.real) + rounding * half.data.imag

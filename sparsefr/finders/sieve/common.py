@@ -12,7 +12,8 @@ from sparsefr.finders.sieve.roots import null_basis
 from sparsefr.finders.sieve.worklist import NEVER, firing_waves
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
-from sparsefr.model import DualCertificate, Face, Ints, Mask, Problem, Sparse
+from sparsefr.linalg.staged import stacked_matrices
+from sparsefr.model import DualCertificate, Face, Mask, Problem, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.tolerances import EPSILON
 
@@ -21,7 +22,8 @@ def common_null_vectors(
     problem: Problem, data: Sparse, support: Mask, deadline: Deadline
 ) -> DualCertificate | None:
     """`data` is A with c as a last row, without the entries outside the indices of `support`."""
-    B = _stacked(problem, data)
+    cones = problem.cones
+    B = stacked_matrices(data[:, cones.vector_size :], problem.i, problem.j, cones.matrix_order)[2]
     indices = np.flatnonzero(support & _may_be_nonzero(B, deadline))
     if not len(indices):
         return None
@@ -29,7 +31,7 @@ def common_null_vectors(
     B = B[np.flatnonzero(np.diff(B.indptr))]
     if rows.dense_with_full_rank(B):
         return None
-    noise, cones = problem.origin.noise, problem.cones
+    noise = problem.origin.noise
     echelon = eliminate(B, noise=noise, deadline=deadline)
     if len(echelon.pivot_rows) + len(echelon.dependent) < B.shape[0] or not echelon.basis.shape[1]:
         return None
@@ -41,16 +43,6 @@ def common_null_vectors(
     return DualCertificate(
         np.zeros(cones.vector_size), X, replace(Face.selection(cones), V=V, kept=kept, error=error)
     )
-
-
-def _stacked(problem: Problem, data: Sparse) -> Sparse:
-    """The nonzero rows of all the matrices, one below another."""
-    entries, order = sp.coo_array(data[:, problem.cones.vector_size :]), problem.cones.matrix_order
-    i, j = problem.i[entries.col], problem.j[entries.col]
-    both: Ints = np.concatenate([np.arange(entries.nnz), np.flatnonzero(i != j)])
-    i, j = np.concatenate([i, j[i != j]]), np.concatenate([j, i[i != j]])
-    keys, row = np.unique(entries.row[both].astype(np.int64) * order + i, return_inverse=True)
-    return sp.csr_array((entries.data[both], (row, j)), shape=(len(keys), order))
 
 
 def _may_be_nonzero(B: Sparse, deadline: Deadline) -> Mask:
