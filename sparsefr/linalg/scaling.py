@@ -145,10 +145,11 @@ def _evened(data: Sparse, spread: Sparse, exponents: Floats, sweeps: int) -> Flo
         sparse.column_maxima(sparse.with_data(spread, ends[sparse.entry_rows(spread)])), 1
     )
     change, tiny = np.zeros(len(exponents)), np.finfo(float).tiny
+    gather, by_column, lengths = sp.csr_array(spread.T), squares.T, np.diff(data.indptr).astype(float)
     for _ in range(sweeps):
-        columns = np.exp2(2 * (spread @ change))
-        rows = np.diff(data.indptr) / np.maximum(squares @ columns, 1e-200)
-        means = (spread.T @ (columns * (squares.T @ rows))) / np.maximum(counts, 1)
+        columns = np.exp2(spread @ (2 * change))
+        rows = lengths / np.maximum(squares @ columns, 1e-200)
+        means = (gather @ (columns * (by_column @ rows))) / np.maximum(counts, 1)
         step = np.clip(np.log2(np.maximum(means, tiny)) / damping, -2, 2) * (plain & (counts > 0))
         change -= step
         if np.abs(step).max() < 0.02:
