@@ -205,17 +205,23 @@ def _normal_solver(M: Sparse, ridge: float | None) -> Solver:
     if ridge is None and np.bincount(M.indices).max(initial=0) <= 1:  # the rows are orthogonal
         squares = np.bincount(entry_rows(M), M.data**2, M.shape[0])
         return lambda rhs: (rhs.T / np.where(squares > 0, squares, np.inf)).T
-    if M.nnz >= _DENSE_SHARE * M.shape[0] * M.shape[1]:
-        dense = M.toarray()
-        gram = sp.csr_array(dense @ dense.T)
-    else:
-        gram = M @ M.T
+    gram = _gram(M)
     diagonal = gram.diagonal()
     shift = np.full(len(diagonal), ridge) if ridge else _RIDGE * np.where(diagonal > 0, diagonal, 1.0)
     for growth in 10.0 ** np.arange(16):
         with suppress(np.linalg.LinAlgError):
             return factorize(gram + sp.diags_array(growth * shift, format="csr"))
     raise np.linalg.LinAlgError("the normal equations cannot be factorised")
+
+
+def _gram(M: Sparse) -> Sparse | Floats:
+    """M M'. Columns that are dense enough to fill it go through BLAS."""
+    heights = np.bincount(M.indices, minlength=M.shape[1]).astype(float)
+    dense = heights >= _DENSE_SHARE * M.shape[0]
+    if heights[dense] @ heights[dense] < M.shape[0] ** 2:
+        return M @ M.T
+    block, rest = M[:, dense].toarray(), M[:, ~dense]
+    return block @ block.T + (rest @ rest.T).toarray()
 
 
 def without_long_columns(M: Sparse) -> tuple[Sparse, Ints]:

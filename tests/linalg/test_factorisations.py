@@ -95,3 +95,10 @@ def test_a_small_matrix_is_inverted_accurately_whatever_its_condition(shape, lea
     M = U * np.append(np.ones(19), least) @ V.T
     shortest = V[:, :19] @ rng.standard_normal(19)
     assert np.allclose(RowSpace(sp.csr_array(M)).step(M @ shortest), shortest, rtol=0, atol=1e-9)
+
+
+def test_least_squares_with_many_dense_columns_beside_sparse_ones():
+    rng = np.random.default_rng(0)
+    M = sp.hstack([path_matrix(400, 3), rng.standard_normal((400, 30))], format="csr")
+    shortest = M.T @ rng.standard_normal(400)
+    assert np.allclose(RowSpace(M).least_norm(M @ shortest), shortest, atol=1e-10)
