@@ -20,7 +20,7 @@ from sparsefr.certify.attempt import with_lost_digits
 from sparsefr.certify.diagnosis import Diagnosis, SideDiagnosis
 from sparsefr.certify.doubts import guessed_attainment, judged_value, with_pair
 from sparsefr.certify.points import as_slater, as_solution, objective_at, packed
-from sparsefr.certify.recentring import restarted
+from sparsefr.certify.recentring import past_ray, restarted
 from sparsefr.certify.result import Result
 from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, attained_by_structure, objective
@@ -144,15 +144,20 @@ class _Run:
 
     def answer(self) -> _Answer:
         outcome, nothing = self._outcome(self.chain.problem), Evidence(self.chain.problem)
-        if outcome.status == f"{other_side(self.side)}_infeasible":
-            return self._unbounded(outcome)
-        if outcome.status == f"{self.side}_infeasible":
-            claim, ray = _infeasibility(self.chain, self.side, outcome.iterate, self.solve)
-            return _Answer(claim, nothing, ray=ray)
         if outcome.iterate is None:
             cause = "the time limit came first" if self.deadline.passed else outcome.message
             return _Answer(Claim(doubt=f"{self.solver} found no optimum: {cause}"), nothing)
-        return self._optimum(outcome.iterate)
+        if outcome.status == f"{other_side(self.side)}_infeasible":
+            answer = self._unbounded(outcome)
+        elif outcome.status == f"{self.side}_infeasible":
+            claim, ray = _infeasibility(self.chain, self.side, outcome.iterate, self.solve)
+            answer = _Answer(claim, nothing, ray=ray)
+        else:
+            return self._optimum(outcome.iterate)
+        if answer.claim.certified or self.solver != "clarabel":
+            return answer
+        far = past_ray(self.chain.problem, outcome.iterate, self.deadline)
+        return self._optimum(far.iterate) if far and far.iterate else answer
 
     def _outcome(self, problem: Problem) -> Outcome:
         first = choice.run(problem, Settings(self.tolerance, self.deadline), self.solver)
@@ -165,14 +170,15 @@ class _Run:
     def _optimum(self, best: Iterate) -> _Answer:
         problem, side = self.chain.problem, self.side
         points = {each: _point(best, each) for each in _SIDES}
-        residual = max(best.errors.primal, best.errors.dual)
+        solution, residual = self._recovered(points), max(best.errors.primal, best.errors.dual)
+        if None not in (returned := [infeasibility(solution, each) for each in _SIDES]):
+            residual = min(residual, max(error or 0.0 for error in returned))
         x, drift = packed(problem, points["primal"]), abs(float(best.x.values @ best.s.values))
         evidence = with_pair(Evidence(problem), side, x, best.y, residual, drift)
         for each in _SIDES if evidence.error <= ACCEPTED else ():
             inner = self._aimless(each).iterate if objective(problem, each).any() else best
             if inner is not None and inner.tau:
                 evidence = _with_end(evidence, each, points[each], _point(inner, each))
-        solution = self._recovered(points)
         if (gap := (solution.errors or [None] * 6)[4]) is not None:  # moving x can move its value
             evidence = replace(evidence, error=max(evidence.error, abs(gap)))
         if objective(self.chain.original, side).any():

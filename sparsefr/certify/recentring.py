@@ -1,6 +1,8 @@
-"""Where Clarabel stalls beside nonsymmetric cones, new runs in coordinates that suit its point."""
+"""Where Clarabel stalls beside nonsymmetric cones, new runs in coordinates that suit its point or its ray."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,18 +15,21 @@ from sparsefr.model import Problem, packed
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.claims import examine
-from sparsefr.solvers.outcome import Iterate, Outcome, Settings
+from sparsefr.solvers.outcome import Iterate, Outcome, Point, Settings
 
 _CLOSE = 1e-8  # an error that needs no restart
 _FINEST = 1e-13  # asked of a restart, whose errors grow on the way back to the given coordinates
+_ROUGH = 1e-4  # an error at which a run has found an optimum, though not its digits
 _RESTARTS = 3
 
 
 def restarted(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome:
     """The better of the first outcome and a restart that converges."""
     near = first.iterate
-    if first.status != "stalled" or first.error <= _CLOSE or not near or not near.tau:
+    if first.status != "stalled" or first.error <= _CLOSE or not near:
         return first
+    if not near.tau:
+        return past_ray(problem, near, deadline) or first
     value = float(problem.b @ near.y)
     for _ in range(_RESTARTS):
         last, own_error = _recentred(problem, near, deadline)
@@ -37,6 +42,18 @@ def restarted(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome:
     return first
 
 
+def past_ray(problem: Problem, ray: Iterate, deadline: Deadline) -> Outcome | None:
+    """The optimum, if the ray is only the direction of one that is very far out."""
+    for _ in range(_RESTARTS):
+        last, own_error = _recentred(problem, ray, deadline)
+        if not last.iterate:
+            break
+        if last.iterate.tau:
+            return restarted(problem, last, deadline) if own_error <= _ROUGH else None
+        ray = last.iterate
+    return None
+
+
 def _recentred(problem: Problem, near: Iterate, deadline: Deadline) -> tuple[Outcome, float]:
     """The outcome of a run in which x and s are about as large as each other, and that run's own error.
 
@@ -45,10 +62,12 @@ def _recentred(problem: Problem, near: Iterate, deadline: Deadline) -> tuple[Out
     cones, size = problem.cones, problem.cones.vector_size
     curved = slice(cones.nonsymmetric_start, size)
     x, s = near.x.packed(problem), near.s.packed(problem)
-    M, inverse = (
-        nonsymmetric.extended(cones, part, len(x))
-        for part in nonsymmetric.levelling(cones, x[curved], s[curved])
-    )
+    pair = x[curved], s[curved]
+    if not near.tau:  # a ray has only one of them, which then stands for both
+        centre = nonsymmetric.centre(cones)
+        pair = (x[curved], nonsymmetric.to_dual(cones) @ centre) if x.any() else (centre, s[curved])
+    maps = nonsymmetric.levelling(cones, *pair)
+    M, inverse = (nonsymmetric.extended(cones, part if near.tau else part @ part, len(x)) for part in maps)
     widths = [1] * cones.lorentz_start + [*cones.soc, *cones.rsoc] + [3] * cones.nonsymmetric
     cone, diagonal = np.repeat(np.arange(len(widths)), widths), Gauge(problem).diagonal
     sizes = np.zeros((2, len(widths) + cones.matrix_order))  # of each other cone, and each index of a block
@@ -56,20 +75,27 @@ def _recentred(problem: Problem, near: Iterate, deadline: Deadline) -> tuple[Out
         np.maximum.at(largest, cone, np.abs(point[:size]))
         largest[len(widths) :] = np.abs(whole.values[diagonal])
         largest += _CLOSE * (largest.max() or 1.0)
-    unit = np.sqrt(max(sizes.prod(axis=0).max(), 1.0))
+    if not near.tau:
+        sizes[int(x.any())] = 1 / sizes[int(not x.any())]
+    x_unit = s_unit = np.sqrt(max(sizes.prod(axis=0).max(), 1.0))
     scale = np.sqrt(sizes[0] / sizes[1])
     roots = np.sqrt(scale[len(widths) :])
     scale = np.append(scale[cone], roots[problem.i] * roots[problem.j])
     M, inverse = sparse.scaled(M, columns=scale), sparse.scaled(inverse, rows=1 / scale)
     A = sp.csr_array(problem.A @ M)
     rows = 1 / np.maximum(sparse.row_maxima(A), np.finfo(float).tiny ** 0.25)
-    data = sparse.scaled(A, rows=rows), rows * problem.b / unit, problem.c @ M / unit
+    b, c = rows * problem.b, problem.c @ M
+    if not near.tau:
+        x_unit, s_unit = (np.abs(part).max(initial=0) or 1.0 for part in (b, c))
+    data = sparse.scaled(A, rows=rows), b / x_unit, c / s_unit
     recentred = packed(cones, *data, problem.i, problem.j, problem.origin)
     outcome = choice.run(recentred, Settings(_FINEST, deadline), "clarabel")
-    if not (found := outcome.iterate) or not found.tau:
+    if not (found := outcome.iterate) or (near.tau and not found.tau):
         return Outcome("failed"), np.inf
     blocks = np.concatenate([np.outer(part, part).ravel() for part in np.split(roots, cones.psd_offsets[1:])])
-    x = unit * np.append(M[:size, :size] @ found.x.vector, found.x.values[size:] * blocks)
-    s = unit * np.append(inverse[:size, :size].T @ found.s.vector, found.s.values[size:] / blocks)
-    y = unit * rows * found.y
+    x = x_unit * np.append(M[:size, :size] @ found.x.vector, found.x.values[size:] * blocks)
+    s = s_unit * np.append(inverse[:size, :size].T @ found.s.vector, found.s.values[size:] / blocks)
+    y = s_unit * rows * found.y
+    if not found.tau:
+        return Outcome("stalled", replace(found, x=Point(cones, x), y=y, s=Point(cones, s))), np.inf
     return examine(problem, outcome.status, x, y, s, outcome.iterations, _CLOSE), outcome.error

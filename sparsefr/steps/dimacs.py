@@ -66,7 +66,7 @@ def _graded_negativity(problem: Problem, s: Floats, y: Floats) -> float:
         S, terms = problem.symmetric(s), np.abs(problem.c) + abs(problem.A).T @ np.abs(y)
         support, errors = np.flatnonzero(np.diff(S.indptr)), CANCELLATION * terms[problem.diagonal]
         if is_positive_definite(sp.csr_array(S - sp.diags_array(errors))[support][:, support]):
-            return product.negativity(problem.cones, s[: problem.cones.vector_size])
+            return product.negativity(problem.cones, s[: problem.cones.vector_size], dual=True)
     return outside
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sparsefr
+from sparsefr.steps.dimacs import measured
 
 
 @pytest.mark.parametrize("budget", [1e-6, 1e6])
@@ -13,3 +14,25 @@ def test_weighted_logarithms_of_a_budget_in_any_unit(budget):
     result = sparsefr.solve(problem)
     assert result.value == pytest.approx(-w @ np.log(budget * w / w.sum()), rel=1e-6)
     assert result.vector[2::3] == pytest.approx(budget * w / w.sum(), rel=1e-3)
+
+
+@pytest.mark.parametrize("least", [20, 30])
+def test_a_far_optimum_is_no_ray(least):
+    """min z with exp(x) <= z and x = least."""
+    problem = sparsefr.Problem([[1, 0, 0], [0, 1, 0]], [least, 1], [0, 0, 1], sparsefr.Cones(exp=1))
+    result = sparsefr.solve(problem)
+    assert (result.status, result.value) == ("optimal", pytest.approx(np.exp(least)))
+
+
+@pytest.mark.parametrize("base", [1e7, 1e9])
+def test_a_power_of_a_large_number(base):
+    """min x with x^(2/3) >= base."""
+    problem = sparsefr.Problem([[0, 1, 0], [0, 0, 1]], [1, base], [1, 0, 0], sparsefr.Cones(power=[2 / 3]))
+    result = sparsefr.solve(problem)
+    assert (result.status, result.value) == ("optimal", pytest.approx(base**1.5))
+
+
+def test_the_error_of_a_slack_is_its_distance_from_the_dual_cone():
+    """s = (-1, -1, 1 - 1e-6) is just outside it, and far outside the exponential cone itself."""
+    problem = sparsefr.Problem([[0, 1, 0]], [1], [-1, -1, 1 - 1e-6], sparsefr.Cones(exp=1))
+    assert 0 < measured(problem, sparsefr.Solution(np.zeros(1))).errors[3] < 1e-6
