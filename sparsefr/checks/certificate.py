@@ -16,7 +16,7 @@ from sparsefr.checks.cascade import check_cascade
 from sparsefr.checks.exposed import check_exposed
 from sparsefr.checks.exposer import Exposer, dual_exposer, primal_exposer
 from sparsefr.checks.leaks import relative_gain, require_room, require_tight
-from sparsefr.checks.margins import Margins, miss
+from sparsefr.checks.margins import Margins, miss, singular_gain
 from sparsefr.checks.shapes import check_shapes, require, require_small
 from sparsefr.cones import lorentz
 from sparsefr.errors import VerificationError
@@ -165,7 +165,6 @@ def _check_ray(problem: Problem, point: Exposer, margins: Margins, scaled: bool)
     require(scaled, "the ray is singular, so its gain must be judged in the equilibrated problem")
     shift = margins.least_shift(Z, terms)
     error = max(error, shift)
-    # A ray that is in the cone only up to e can gain sqrt(e) on a feasible problem.
-    needed = core.SAFETY * np.sqrt(max(error, margins.noise, core.EPSILON))
+    needed = singular_gain(max(error, margins.noise))
     require(point.gain > needed * point.gain_norm, "the ray gains no more than its errors could explain")
     return error

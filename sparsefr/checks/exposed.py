@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import tolerances as core
-from sparsefr.checks.margins import DEFINITE_OVER_ERROR, IMPROVEMENT, miss
+from sparsefr.checks.margins import miss, singular_gain
 from sparsefr.checks.shapes import require, require_array, require_small
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
@@ -34,7 +34,7 @@ def check_exposed(problem: Problem, certificate: PrimalCertificate, tolerance: f
     require_small(error, tolerance, "A'y differs from N'N")
     value = miss(problem.b @ y, np.abs(problem.b) @ np.abs(y))
     if face is None:
-        least = max(IMPROVEMENT, DEFINITE_OVER_ERROR * error)
+        least = singular_gain(max(error, problem.origin.noise))
         require(problem.b @ y < 0 and least < value < np.inf, "<b,y> is not clearly negative")
         return error
     require_small(value, tolerance, "<b,y> differs from zero")

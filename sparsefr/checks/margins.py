@@ -13,11 +13,11 @@ from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.model import Floats, Problem, Sparse
 
-# What a certificate exposes must be positive by this share of its terms, or by DEFINITE_OVER_ERROR times
+# What a certificate exposes must be positive by this share of its terms, or by _DEFINITE_OVER_ERROR times
 # the certificate's error if that is more.
 _DEFINITE = 1e-11
-DEFINITE_OVER_ERROR = 1e3
-IMPROVEMENT = 1e-9  # a ray must improve the objective by this share of the objective's terms
+_DEFINITE_OVER_ERROR = 1e3
+_IMPROVEMENT = 1e-9  # a ray must improve the objective by this share of the objective's terms
 
 
 def miss(residuals: Floats | float, terms: Floats | float) -> float:
@@ -25,6 +25,12 @@ def miss(residuals: Floats | float, terms: Floats | float) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         largest = float(np.max(np.abs(residuals) / np.maximum(terms, np.finfo(float).tiny), initial=0))
     return largest if largest >= 0 else np.inf
+
+
+def singular_gain(error: float) -> float:
+    """The share of its terms that a singular ray must gain. If it is in the cone only up to e, it can gain
+    sqrt(e) on a feasible problem."""
+    return core.SAFETY * max(error, core.EPSILON) ** 0.5
 
 
 def reach(coefficients: Sparse, terms: Floats) -> Floats:
@@ -68,7 +74,7 @@ class Margins:
 
     @property
     def improvement(self) -> float:
-        return max(IMPROVEMENT, core.SAFETY * self.noise**0.5)
+        return max(_IMPROVEMENT, core.SAFETY * self.noise**0.5)
 
     def blur(self, data: Floats, weights: Floats) -> float:
         """What noise adds to the terms of a gain: any entry of b or c may be off relative to the largest."""
@@ -78,7 +84,7 @@ class Margins:
     def definite(self, error: float) -> float:
         """The share of its terms by which a number must be positive, beside this error and `regularize`."""
         error += self.noise
-        return max(_DEFINITE, self.regularize, min(DEFINITE_OVER_ERROR * error, error**0.5))
+        return max(_DEFINITE, self.regularize, min(_DEFINITE_OVER_ERROR * error, error**0.5))
 
     def is_definite(self, Z: Sparse, diagonal_terms: Floats, error: float) -> bool:
         return _is_definite_with(Z, diagonal_terms, -self.definite(error))

@@ -59,3 +59,9 @@ def test_a_product_that_underflows_is_not_zero():
     tiny = certificate(y=2.0**-1070 * np.array([1.0, 2, 1, -1, -1]), exposed=2.0**-535 * N)
     with pytest.raises(VerificationError):
         check_exposed(one_block(ROWS, 1e-3 * np.array([1.0, 1, 1, 0, 0])), tiny, 1e-12)
+
+
+def test_a_ray_must_gain_more_than_the_root_of_its_error():
+    ray = replace(certificate(y=(1, 2, 1, -1, -1 + 5e-13)), face=None)
+    with pytest.raises(VerificationError, match="not clearly negative"):
+        check_exposed(one_block(ROWS, [1.0, 1, 1, 2, 2 + 1e-6]), ray, 1e-12)
