@@ -17,6 +17,7 @@ from sparsefr.errors import InputError
 from sparsefr.frontends.dust import faint_constants, far_bounds, is_rounding
 from sparsefr.frontends.model import Model
 from sparsefr.frontends.sides import AsDual, AsPrimal, own_side
+from sparsefr.frontends.squares import Rotated
 from sparsefr.frontends.ties import Merged
 from sparsefr.model import Floats, arguments
 from sparsefr.resources import Deadline
@@ -83,7 +84,8 @@ def solve_model(model: Model, options: Mapping[str, Any], earlier: Sequence[Resu
 
 
 def _reply(model: Model, options: Mapping[str, Any], deadline: Deadline, earlier: Sequence[Result]) -> Reply:
-    merged = Merged(model)
+    rotated = Rotated(model)
+    merged = Merged(rotated.model)
     options = {**options, "side": options.get("side") or own_side(merged.model)}
     form = AsPrimal(merged.model) if options["side"] == "primal" else AsDual(merged.model)
     if options.get("time_limit") is not None:
@@ -92,14 +94,14 @@ def _reply(model: Model, options: Mapping[str, Any], deadline: Deadline, earlier
     result = solve_again(form.problem, earlier, absolute="tolerance" not in options, **options)
     if result.status == "infeasible":
         ray = None if result.ray is None else form.multipliers(result.ray, is_ray=True)
-        return Reply("infeasible", result, merged.multipliers(ray, is_ray=True))
+        return Reply("infeasible", result, rotated.multipliers(merged.multipliers(ray, is_ray=True)))
     if result.status == "unbounded":
         return Reply("unbounded", result)
     variables = merged.variables(form.variables(result.solution))
     if variables is None:
         return Reply("unknown", result)
     minimum = float(model.q @ variables) + model.constant
-    multipliers = merged.multipliers(form.multipliers(result.solution))
+    multipliers = rotated.multipliers(merged.multipliers(form.multipliers(result.solution)))
     return Reply(
         "unknown" if result.status == "unknown" else "optimal", result, multipliers, variables, minimum
     )

@@ -502,3 +502,34 @@ def test_a_square_of_a_large_number_is_no_infeasibility(total):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(u)), [cp.sum(u) >= total])
     assert problem.solve(solver=sparsefr.cvxpy_solver()) == pytest.approx(total**2 / 3)
     assert u.value == pytest.approx(total / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("unit", [1e-9, 1e9, 1e12])
+def test_the_factors_of_a_product_have_units_of_their_own(unit, side):
+    u = cp.Variable(2)
+    budget = u[0] / unit + u[1] * unit <= 2
+    problem = cp.Problem(cp.Maximize(cp.geo_mean(u)), [budget])
+    assert problem.solve(solver=sparsefr.cvxpy_solver(side=side)) == pytest.approx(1)
+    assert u.value == pytest.approx([unit, 1 / unit], rel=1e-4, abs=0)
+    assert budget.dual_value == pytest.approx(0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("least", [3e3, 1e6])
+def test_a_fourth_power_of_a_large_number_is_no_infeasibility(least):
+    u = cp.Variable()
+    problem = cp.Problem(cp.Minimize(u**4), [u >= least])
+    assert problem.solve(solver=sparsefr.cvxpy_solver()) == pytest.approx(least**4)
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+def test_a_product_among_plain_cones_keeps_its_multipliers(side):
+    p, q, t, v = (cp.Variable() for _ in range(4))
+    product = cp.SOC(p + q, cp.hstack([4, p - q]))  # p q >= 4
+    plain, pair = cp.SOC(t, cp.Constant([3.0, 4])), cp.SOC(v + 1, cp.hstack([v - 1]))  # t >= 5 and v >= 0
+    problem = cp.Problem(cp.Minimize(p + 4 * q + t + 2 * v), [product, plain, pair])
+    assert problem.solve(solver=sparsefr.cvxpy_solver(side=side)) == pytest.approx(13)
+    for cone, expected in (product, [2.5, -2, -1.5]), (plain, [1, -0.6, -0.8]), (pair, [1, 1]):
+        assert np.concatenate([np.ravel(part) for part in cone.dual_value]) == pytest.approx(
+            expected, abs=1e-4
+        )
