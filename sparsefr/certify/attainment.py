@@ -15,7 +15,7 @@ from sparsefr.certify.doubts import guessed_attainment, judged_value
 from sparsefr.certify.involvement import rounds
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution, packed
-from sparsefr.certify.polish import partner_error, polished
+from sparsefr.certify.polish import lacks_partner, polished
 from sparsefr.certify.strategies import settle
 from sparsefr.certify.unreduced import follow_path
 from sparsefr.certify.verdict import Verdict
@@ -204,12 +204,10 @@ def _by_equations(verdict: Verdict, pair: Solution | None, plan: Plan) -> Attain
     route, other = verdict.route, other_side(verdict.route.side)
     if _has_point(verdict) or not (verdict.claim.certified and plan.affords(route.own.problem)):
         return None
-    # A solver's eigenvectors can be off by the square root of its error.
-    noise = 10 * ACCEPTED + (0.0 if pair else 30 * verdict.run.evidence.error**0.5)
     with suppress(*_FAILURES), np.errstate(all="ignore"):
         optimum = only_side(pair or as_solution(route.problem, verdict.run.points), other)
         optimum = route.both.chain.undo(optimum, down_to=len(route.own.chain.steps))
-        if (partner_error(route.own.problem, optimum) or 0.0) > noise:
+        if lacks_partner(route.own.problem, optimum, 0.0 if pair else verdict.run.evidence.error):
             doubt = "that no point attains the value is judged from the equations of complementarity alone"
             return Attainment(guessed_attainment(verdict.claim, attained=False, doubt=doubt))
     return None

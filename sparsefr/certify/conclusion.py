@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparsefr.certify.approach import approach, lifted_interior
+from sparsefr.certify.approach import approach, lifted_interior, only_side
 from sparsefr.certify.attainment import attainment
 from sparsefr.certify.doubts import guessed_attainment
 from sparsefr.certify.involvement import rounds
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution
+from sparsefr.certify.polish import lacks_partner
 from sparsefr.certify.rays import Strength, strength
 from sparsefr.certify.strategies import BREAKDOWNS, settle
 from sparsefr.certify.unreduced import follow_path
@@ -150,11 +151,19 @@ def _with_other_point(conclusion: Conclusion, verdict: Verdict, plan: Plan) -> S
     assert verdict.value is not None
     # After a single round the move along the certificate fails only for lack of digits.
     seconds = INSTANT if rounds(chain, route.asked) == 1 else SPARE / 3
-    if plan.affords(problem, seconds):
+    if plan.affords(problem, seconds) and not _lacks_other_point(conclusion, verdict):
         found, grew = follow_path(plan.start(problem), other, verdict.value, plan)
         if found and not grew:
             return measured(problem, _joined(solution, other, found))
     return _left_out(problem, solution, other, cause)
+
+
+def _lacks_other_point(conclusion: Conclusion, verdict: Verdict) -> bool:
+    side, problem = verdict.route.asked, verdict.route.whole().original
+    error = max(verdict.run.evidence.error, _error(conclusion.solution, side))
+    if conclusion.claim.status != "optimal" or error > ACCEPTED or problem.cones.nonsymmetric:
+        return False
+    return lacks_partner(problem, only_side(conclusion.solution, side), error)
 
 
 def _error(solution: Solution, side: Side) -> float:

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from scipy.linalg import lstsq
 
 from sparsefr.certify.points import Gauge
+from sparsefr.checks.value import ACCEPTED
 from sparsefr.cones import lorentz
 from sparsefr.linalg.sparse import inverse_powers_of_two, row_maxima, scaled
 from sparsefr.model import Floats, Problem, Solution, Sparse
@@ -64,6 +65,12 @@ def polished(problem: Problem, x: Floats, y: Floats) -> tuple[Floats, Floats] | 
             z + np.concatenate([frame.back(part) for frame, part in zip(frames, parts, strict=True)]),
         )
     return x, rows * y / unit
+
+
+def lacks_partner(problem: Problem, optimum: Solution, error: float) -> bool:
+    """Whether the other side clearly has no optimal point, beside this x or y, which has this error."""
+    # A solver's eigenvectors can be off by the square root of its error.
+    return (partner_error(problem, optimum) or 0.0) > 10 * ACCEPTED + 30 * error**0.5
 
 
 def partner_error(problem: Problem, optimum: Solution) -> float | None:
