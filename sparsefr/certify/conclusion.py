@@ -16,18 +16,20 @@ from sparsefr.certify.points import as_solution
 from sparsefr.certify.polish import lacks_partner
 from sparsefr.certify.rays import Strength, strength
 from sparsefr.certify.strategies import BREAKDOWNS, settle
-from sparsefr.certify.unreduced import follow_path
+from sparsefr.certify.unreduced import follow_path, on_best_form
 from sparsefr.certify.verdict import Verdict
 from sparsefr.checks.residuals import entrywise_error
 from sparsefr.checks.value import ACCEPTED, Claim, attained_by_structure, objective
 from sparsefr.model import Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, without
+from sparsefr.solvers.cost import solver_seconds
 from sparsefr.steps.dimacs import measured
 
 _NEAR_POINT = 1e-7  # the DIMACS error up to which the point near an unattained value counts as feasible
 _ROUGH = 1e-4  # the same, and its miss of the value, where floating point holds no better one
 _MOST_GROWTH = 1e3  # of an error, by the rounding of a long move
 _LARGE_ORDER = 500  # of a block for which a second lift would be out of proportion
+_LIKE_COST = 2.0  # estimates of time are no better than this factor
 # Two values are a duality gap if they differ by the first share, and their brackets by the second.
 _GAP, _APART = 1e-5, 1e-9
 
@@ -151,11 +153,25 @@ def _with_other_point(conclusion: Conclusion, verdict: Verdict, plan: Plan) -> S
     assert verdict.value is not None
     # After a single round the move along the certificate fails only for lack of digits.
     seconds = INSTANT if rounds(chain, route.asked) == 1 else SPARE / 3
-    if plan.affords(problem, seconds) and not _lacks_other_point(conclusion, verdict):
-        found, grew = follow_path(plan.start(problem), other, verdict.value, plan)
-        if found and not grew:
-            return measured(problem, _joined(solution, other, found))
+    if plan.affords(problem, seconds):
+        if not _lacks_other_point(conclusion, verdict):
+            found, grew = follow_path(plan.start(problem), other, verdict.value, plan)
+            if found and not grew:
+                return measured(problem, _joined(solution, other, found))
+    elif _repeats_at_like_cost(verdict, plan) and (found := on_best_form(route, plan)).excess is None:
+        joined = measured(problem, _joined(solution, other, found))
+        if all(error is not None and abs(error) <= ACCEPTED for error in joined.errors or [None]):
+            return joined
     return _left_out(problem, solution, other, cause)
+
+
+def _repeats_at_like_cost(verdict: Verdict, plan: Plan) -> bool:
+    """Whether the best form was reduced further for little gain, and there is time to solve it as it was."""
+    route = verdict.route
+    if not (route.best_form and rounds(route.own.chain, route.side)):
+        return False
+    share = solver_seconds(route.own.chain.original) / solver_seconds(route.own.problem)
+    return share <= _LIKE_COST and share * verdict.run.seconds < plan.deadline.remaining
 
 
 def _lacks_other_point(conclusion: Conclusion, verdict: Verdict) -> bool:

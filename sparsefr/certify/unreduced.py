@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
+from sparsefr.certify import running
 from sparsefr.certify.attempt import reassembled
 from sparsefr.certify.plan import INSTANT, Plan
 from sparsefr.certify.points import Gauge, as_solution, objective_at
 from sparsefr.certify.scaling import Units
-from sparsefr.model import Floats, Problem, Side, Solution
+from sparsefr.certify.verdict import Route
+from sparsefr.checks.value import Evidence
+from sparsefr.model import Floats, Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, recovered
 from sparsefr.presolve.state import State
 from sparsefr.solvers import choice
@@ -53,6 +57,18 @@ def follow_path(
             break
         units = better
     return None, grew
+
+
+def on_best_form(route: Route, plan: Plan) -> Solution:
+    """The other side's point from a run on the best form itself, without the faces that were found on it.
+    It is of the problem that was given, and not yet measured."""
+    start, other = reassembled(plan.start(route.own.chain.original), route.side, plan), other_side(route.side)
+    _log.info("solving again for the multipliers: %d rows", start.problem.rows)
+    known = Evidence(start.problem)
+    points = running.run(known, route.side, replace(plan, brief=True, patient=True)).points
+    if not points:
+        return Solution()
+    return route.whole(start.chain).undo(as_solution(start.problem, {other: points[other]}))
 
 
 def _end_of_path(problem: Problem, side: Side, plan: Plan) -> tuple[Iterate | None, bool]:

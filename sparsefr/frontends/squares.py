@@ -33,7 +33,7 @@ class Rotated:
         order, plain = every.copy(), slice(cones.lorentz_start, cones.lorentz_start + sizes.sum())
         order[plain] = every[plain][np.argsort(np.repeat(turned, sizes), kind="stable")]
         self._turn = sp.csr_array((np.append(own, other), (row, column)))[order]
-        cones = replace(cones, soc=sizes[~turned], rsoc=(*sizes[turned], *cones.rsoc))
+        cones = replace(cones, soc=tuple(sizes[~turned]), rsoc=(*sizes[turned], *cones.rsoc))
         self.model = replace(model, G=self._turn @ model.G, h=self._turn @ model.h, cones=cones)
 
     def multipliers(self, rotated: Floats | None) -> Floats | None:

@@ -8,6 +8,7 @@ import pytest
 import sparsefr
 from sparsefr import Cones, Problem, families
 from sparsefr.certify import plan, running, strategies
+from sparsefr.certify.conclusion import conclude
 from sparsefr.certify.progress import Progress
 from sparsefr.certify.solve import solve_again
 from sparsefr.certify.verdict import Route, Run, Verdict
@@ -19,6 +20,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.outcome import Outcome
 from sparsefr.steps.other_form import OtherForm
+from sparsefr.steps.restriction import Restriction
 from tests.certify.checks import assert_points_hold
 from tests.certify.polynomials import CAMEL, CAMEL_MINIMUM, relaxation
 from tests.support import one_block, unit
@@ -192,3 +194,22 @@ def test_a_point_near_an_unattained_value_is_in_the_cone_even_if_no_move_gets_it
     for block in range(len(problem.cones.psd)):
         assert np.linalg.eigvalsh(result.matrix(block))[0] > -1e-6
     assert max(result.solution.errors[:2]) < 1e-6
+
+
+@pytest.mark.parametrize(("time_limit", "comes_back"), [(None, True), (10, False)])
+def test_multipliers_that_do_not_pass_the_last_faces_come_from_the_best_form(
+    monkeypatch, time_limit, comes_back
+):
+    """Here the problem counts as costly and as its own best form, and no move along a certificate is made."""
+    problem = relaxation(CAMEL, 3)
+    options = plan.Plan(Search(deadline=Deadline.after(time_limit)), "auto", "auto")
+    verdict = strategies.settle(options.start(problem), "primal", options).best
+    route, run = replace(verdict.route, best_form=Chain(problem)), replace(verdict.run, seconds=60.0)
+    monkeypatch.setattr(plan.Plan, "affords", lambda *_: False)
+    monkeypatch.setattr(Restriction, "undo", Restriction.embed)
+    y = conclude(replace(verdict, route=route, run=run), options, 1e-7).solution.y
+    assert (y is not None) == comes_back
+    if comes_back:
+        A, b, c = problem.to_sedumi()[:3]
+        assert np.linalg.eigvalsh((c - A.T @ y).reshape(10, 10))[0] > -1e-6
+        assert -b @ y == pytest.approx(CAMEL_MINIMUM, abs=1e-6)

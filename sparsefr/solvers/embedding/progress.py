@@ -83,7 +83,9 @@ class Progress:
         if error < 0.7 * self._error_to_beat:
             self._error_to_beat, self._idle = error, 0
         # Once mu is far below a residual that has stopped falling, further steps cannot bring it down.
-        if self._idle > 1 and error <= _NEARLY_OPTIMAL and state.mu < _OUTRUN * level:
+        # They can still close a gap that is larger.
+        is_outrun = self._idle > 1 and error <= _NEARLY_OPTIMAL and state.mu < _OUTRUN * level
+        if is_outrun and not (self._settings.patient and self._errors(state).gap > error / 2):
             return True
         return self._idle >= _PATIENCE or self.iterations >= _MOST_ITERATIONS
 
