@@ -23,6 +23,7 @@ from sparsefr.resources import Deadline, memory_shortage
 _CONTRADICTS = 1e-6  # a dependent row whose right-hand side neither agrees nor is off by this is kept
 _DENSE_SHARE = 0.2  # of nonzeros, from which a component is finished by LAPACK
 _DENSE_ENTRIES = 100  # components with fewer are faster all at once in sparse rounds
+_MOST_COPIED = 2e6  # entries; a round in a single product is quicker, but takes 100 bytes more for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,6 +270,9 @@ def _subtract(W: Sparse, multipliers: Sparse, solved: Sparse, zero: float) -> Sp
     used = np.flatnonzero(np.bincount(np.append(W.indices, solved.indices), minlength=W.shape[1]))
     flops = np.diff(solved.indptr)[multipliers.indices].sum()
     if flops <= 4 * (W.shape[0] + solved.shape[0]) * len(used):
+        if W.nnz > _MOST_COPIED:
+            terms = abs(W) + abs(multipliers) @ abs(solved)
+            return sparse.without_cancelled(W - multipliers @ solved, terms, zero)
         left = sp.hstack([-multipliers, sp.eye_array(W.shape[0], format="csr")], format="csr")
         return sparse.clean_product(left, sp.vstack([solved, W], format="csr"), zero)
     left, right, rest = multipliers.toarray(), solved[:, used].toarray(), W[:, used].toarray()

@@ -20,7 +20,9 @@ def of_known_rank(seed, rank, rows, columns, density):
 
 @pytest.mark.parametrize("density", [0.02, 0.08, 1.0])
 @pytest.mark.parametrize("seed", range(4))
-def test_rank_basis_and_solution(seed, density):
+@pytest.mark.parametrize("most_copied", [0, np.inf])
+def test_rank_basis_and_solution(monkeypatch, seed, density, most_copied):
+    monkeypatch.setattr("sparsefr.linalg.elimination._MOST_COPIED", most_copied)
     M, rng = of_known_rank(seed, 40, 70, 90, density)
     rhs = M @ rng.standard_normal(90)
     echelon = eliminate(sp.csr_array(M), rhs)
