@@ -229,6 +229,7 @@ class _State:
         """Subtracts from every other row the pivot rows `solved` x = `values`, the identity on `columns`."""
         self._retire_pivots(rows, columns)
         if not self.rank_only:
+            solved.sort_indices()  # SciPy would do so later, in the data that `wide` shares
             layout = solved.data, self.names[solved.indices], solved.indptr
             wide = sp.csr_array(layout, shape=(len(rows), len(self.columns)))
             self.substitutions.append((self.names[columns], wide, values, rhs_magnitude))
