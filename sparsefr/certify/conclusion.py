@@ -23,7 +23,7 @@ from sparsefr.checks.value import ACCEPTED, Claim, attained_by_structure, object
 from sparsefr.model import Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, without
 from sparsefr.solvers.cost import solver_seconds
-from sparsefr.steps.dimacs import measured
+from sparsefr.steps.dimacs import is_accurate_pair, measured
 
 _NEAR_POINT = 1e-7  # the DIMACS error up to which the point near an unattained value counts as feasible
 _ROUGH = 1e-4  # the same, and its miss of the value, where floating point holds no better one
@@ -160,7 +160,7 @@ def _with_other_point(conclusion: Conclusion, verdict: Verdict, plan: Plan) -> S
                 return measured(problem, _joined(solution, other, found))
     elif _repeats_at_like_cost(verdict, plan) and (found := on_best_form(route, plan)).excess is None:
         joined = measured(problem, _joined(solution, other, found))
-        if all(error is not None and abs(error) <= ACCEPTED for error in joined.errors or [None]):
+        if is_accurate_pair(joined):
             return joined
     return _left_out(problem, solution, other, cause)
 
@@ -177,7 +177,7 @@ def _repeats_at_like_cost(verdict: Verdict, plan: Plan) -> bool:
 def _lacks_other_point(conclusion: Conclusion, verdict: Verdict) -> bool:
     side, problem = verdict.route.asked, verdict.route.whole().original
     error = max(verdict.run.evidence.error, _error(conclusion.solution, side))
-    if conclusion.claim.status != "optimal" or error > ACCEPTED or problem.cones.nonsymmetric:
+    if conclusion.claim.status != "optimal" or error > ACCEPTED:
         return False
     return lacks_partner(problem, only_side(conclusion.solution, side), error)
 

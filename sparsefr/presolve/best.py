@@ -25,7 +25,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.cost import estimate
 from sparsefr.solvers.outcome import Settings
-from sparsefr.steps.dimacs import measured
+from sparsefr.steps.dimacs import is_accurate_pair, measured
 from sparsefr.steps.other_form import OtherForm
 from sparsefr.steps.step import Step
 from sparsefr.steps.subspace import plan_subspace
@@ -82,9 +82,7 @@ def with_both_sides(problem: Problem, solution: Solution, side: Side) -> Solutio
     found = state.chain.undo(iterate.solution())
     x, y = (solution, found.y) if side == "primal" else (found, solution.y)
     pair = measured(problem, Solution(y, x.vector, x.factors))
-    return (
-        pair if all(error is not None and abs(error) <= ACCEPTED for error in pair.errors or ()) else solution
-    )
+    return pair if is_accurate_pair(pair) else solution
 
 
 def shortcuts(problem: Problem) -> bool:

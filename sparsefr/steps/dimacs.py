@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.checks.residuals import packed_x, slack
+from sparsefr.checks.value import ACCEPTED
 from sparsefr.cones import product
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.components import negativity
@@ -41,6 +42,11 @@ def measured(problem: Problem, solution: Solution) -> Solution:
         scale, free = 1 + abs(primal) + abs(dual), problem.cones.free
         errors[4], errors[5] = (primal - dual) / scale, float(x[free:] @ s[free:]) / scale
     return replace(solution, errors=tuple(errors), primal_value=primal, dual_value=dual)
+
+
+def is_accurate_pair(solution: Solution) -> bool:
+    """Whether a measured solution has both sides, and all six errors are small."""
+    return all(error is not None and abs(error) <= ACCEPTED for error in solution.errors or [None])
 
 
 def pairings(problem: Problem, solution: Solution) -> tuple[Floats, float]:
