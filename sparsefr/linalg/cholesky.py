@@ -51,6 +51,18 @@ def factorize(M: Sparse | Floats) -> Solver:
     return _by_superlu(_columnwise(M)) if cholmod is None else _by_cholmod(cholmod, _columnwise(M))
 
 
+def factorize_thin(M: sp.csc_matrix) -> Solver:
+    """`factorize`, for sorted columns that are in a fill-reducing order and give a factor with short ones.
+
+    There an ordering and supernodes would each cost more than the arithmetic.
+    """
+    if not np.isfinite(M.data).all():
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    if (cholmod := _cholmod()) is None:
+        return _by_superlu(M, permc_spec="NATURAL")
+    return _by_cholmod(cholmod, M, mode="simplicial", ordering_method="natural")
+
+
 def is_positive_definite(M: Sparse | Floats) -> bool:
     try:
         factorize(M)
@@ -89,13 +101,13 @@ def _columnwise(M: Sparse) -> sp.csc_matrix:
     return M
 
 
-def _by_cholmod(cholmod: Any, M: sp.csc_matrix) -> Solver:
+def _by_cholmod(cholmod: Any, M: sp.csc_matrix, **options: str) -> Solver:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cholmod.CholmodWarning)
             if hasattr(cholmod, "cho_factor"):  # scikit-sparse 0.5
                 return cholmod.cho_factor(M).solve
-            factor = cholmod.cholesky(M)
+            factor = cholmod.cholesky(M, **options)
     except cholmod.CholmodNotPositiveDefiniteError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError) as error:
@@ -106,9 +118,9 @@ def _by_cholmod(cholmod: Any, M: sp.csc_matrix) -> Solver:
     return factor.solve_A
 
 
-def _by_superlu(M: sp.csc_matrix) -> Solver:
+def _by_superlu(M: sp.csc_matrix, **options: str) -> Solver:
     try:
-        factor = sla.splu(M, **_SYMMETRIC_LU)
+        factor = sla.splu(M, **(_SYMMETRIC_LU | options))
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     if np.any(factor.perm_r != factor.perm_c) or not np.all(factor.U.diagonal() > 0):

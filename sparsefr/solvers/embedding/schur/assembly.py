@@ -17,7 +17,7 @@ from sparsefr.solvers.embedding.data import Data
 from sparsefr.solvers.embedding.schur import psd_terms
 from sparsefr.solvers.embedding.schur.fronts import FrontStorage
 from sparsefr.solvers.embedding.schur.plan import dense_column_length, plan
-from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage, Storage
+from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage, Storage, Tile
 from sparsefr.solvers.embedding.schur.update import updated_solver
 from sparsefr.solvers.embedding.schur.vector_terms import Outer, VectorTerms
 
@@ -33,9 +33,12 @@ class Schur:
     def __init__(self, data: Data, deadline: Deadline, dense: bool = False) -> None:
         rows, columns = data.rows, sp.csr_array(data.sparse.T)
         self._deadline = deadline
-        self._groups = [list(self._timely(psd_terms.groups(columns, batch))) for batch in data.batches]
-        groups = [group for each in self._groups for group in each]
-        tiles = [tile for group in groups for tile in group.tiles]
+        self._batch_of = {
+            group: number
+            for number, batch in enumerate(data.batches)
+            for group in self._timely(psd_terms.groups(columns, batch))
+        }
+        self._groups = groups = list(self._batch_of)
         self._vector = VectorTerms(data, columns) if data.lorentz.stop else None
         cliques = _incidence([group.rows for group in groups], rows)
         self._long = self._short = np.zeros(0, np.int64)
@@ -45,14 +48,18 @@ class Schur:
         chosen = plan(cliques, dense)
         self._storage: Storage
         if chosen.kind == "dense":
-            self._storage = DenseStorage(tiles, rows)
+            self._storage = DenseStorage(self._tiles(), rows)
             if self._vector:
                 self._short, self._long = self._vector.split(rows / 16)  # from there on the BLAS is faster
         elif chosen.kind == "fronts":
             assert chosen.elimination
-            self._storage = FrontStorage(tiles, chosen.elimination.tree(), self._look_at_clock)
+            tree = chosen.elimination.tree()
+            # Front by front, so that each takes its terms while it is in the cache.
+            groups.sort(key=lambda group: tree.position[group.rows].min(axis=1).max())
+            self._storage = FrontStorage(self._tiles(), tree, self._look_at_clock)
         else:
-            self._storage = SparseStorage(tiles, rows)
+            short = self._vector.pattern[self._short] != 0 if self._vector else None
+            self._storage = SparseStorage(self._tiles(), rows, None if short is None else short.T @ short)
         self.has_update = len(self._long) > 0 and chosen.kind != "dense"
         self._update: Outer | None = None
         # Whether to go by scaled pieces, and what that costs in operations and in entries held at once.
@@ -100,15 +107,18 @@ class Schur:
             self._look_at_clock()
             yield item
 
+    def _tiles(self) -> list[Tile]:
+        return [tile for group in self._groups for tile in group.tiles]
+
     def _psd_terms(self) -> Iterator[Floats]:
-        batches = (part for part in self._scaling.parts if isinstance(part, PsdScaling))
-        for part, groups in zip(batches, self._groups, strict=True):
-            weights = part.weights()
-            for group in groups:
-                if self.scales_pieces and isinstance(part, NesterovTodd):
-                    yield from self._timely(group.scaled_stacks(part.R))
-                else:
-                    yield from self._timely(group.stacks(weights))
+        parts = [part for part in self._scaling.parts if isinstance(part, PsdScaling)]
+        weights = [part.weights() for part in parts]
+        for group in self._groups:
+            part = parts[number := self._batch_of[group]]
+            if self.scales_pieces and isinstance(part, NesterovTodd):
+                yield from self._timely(group.scaled_stacks(part.R))
+            else:
+                yield from self._timely(group.stacks(weights[number]))
 
 
 def _incidence(members: list[Ints], rows: int) -> Sparse:

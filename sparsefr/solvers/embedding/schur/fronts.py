@@ -14,11 +14,10 @@ import numpy as np
 from scipy.linalg import blas
 
 from sparsefr.linalg.cholesky import Solver
-from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.schur.front_tree import FrontTree
-from sparsefr.solvers.embedding.schur.storage import INDEFINITE, Tile, factored, fold
+from sparsefr.solvers.embedding.schur.storage import INDEFINITE, PlacesOf, Tile, factored, fold
 
 _Places = tuple[Ints, Ints]  # two arrays whose sum, broadcast, is the places
 _Factor = list[tuple[slice, Ints, Floats, Floats]]  # pivots, passed rows, diagonal part, part below
@@ -47,7 +46,8 @@ class FrontStorage:
         self._diagonals = np.add(*self._places(front, self._listed, self._listed))
         self._pivots = np.add(*self._places(self._front_of[tree.position], tree.position, tree.position))
         self._tiles = [self._tile(*(tree.position[rows] for rows in tile)) for tile in tiles]
-        self._sparse_places: tuple[Ints, Ints, Ints] | None = None
+        self._ends = [int(starts.max() + columns.max()) + 1 for starts, columns in self._tiles]
+        self._places_of = PlacesOf(self._entry_places)
         firsts = np.unique(heights[: tree.leaves], return_index=True)[1].tolist()
         self._leaves = [(a, b, np.array(tree.passed[a:b])) for a, b in pairwise([*firsts, tree.leaves])]
         self._leaf_updates = [self._tile(passed, passed, passed) for _, _, passed in self._leaves]
@@ -69,21 +69,19 @@ class FrontStorage:
         np.add.at(self._values, np.add(*places).ravel(), stack.ravel())
 
     def fill(self, stacks: Iterable[Floats], sparse: Sparse | None) -> Floats:
-        self._values.fill(0.0)
-        for places, stack in zip(self._tiles, stacks, strict=True):
+        cleared = 0
+        for places, end, stack in zip(self._tiles, self._ends, stacks, strict=True):
+            if end > cleared:  # no sooner, so that the front stays in the cache
+                self._values[cleared:end], cleared = 0.0, end
             self._add(places, stack)
+        self._values[cleared:] = 0.0
         if sparse is not None:
             self._values[self._places_of(sparse)] += sparse.data / 2
         return 2 * np.bincount(self._listed, self._values[self._diagonals])[self._tree.position]
 
-    def _places_of(self, sparse: Sparse) -> Ints:
-        """The pattern changes only when an entry cancels."""
-        pattern, known = (sparse.indptr, sparse.indices), self._sparse_places
-        if known is None or not all(map(np.array_equal, pattern, known)):
-            row, column = self._tree.position[entry_rows(sparse)], self._tree.position[sparse.indices]
-            places = np.add(*self._places(self._front_of[np.minimum(row, column)], row, column))
-            known = self._sparse_places = (*pattern, places)
-        return known[2]
+    def _entry_places(self, i: Ints, j: Ints) -> Ints:
+        row, column = self._tree.position[i], self._tree.position[j]
+        return np.add(*self._places(self._front_of[np.minimum(row, column)], row, column))
 
     def cholesky(self, shift: Floats) -> Solver:
         self._values[self._pivots] += shift / 2

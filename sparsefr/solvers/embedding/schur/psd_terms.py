@@ -25,6 +25,7 @@ _CHUNK = 1 << 17  # entries of a temporary array, which then stays in the cache
 _LEAST_WIDTH = 16  # pieces in a chunk, or sparse products lose their speed
 _DENSE_SHARE = 0.08  # of nonzeros, from which a dense product is faster
 _FEW_ENTRIES = 2000  # with which a dense product costs less than the call of a sparse one
+_SMALL_ORDER = 16  # up to which the calls for a product cost more than the entries of all places
 _LARGE_ORDER = 64  # from which a product is worth a call of its own, and is read while it is in the cache
 _PREFIXES = 8  # sets of earlier slots that the chunks share
 
@@ -149,20 +150,18 @@ class Group:
 
     def __init__(self, blocks: Ints, order: int, halves: Entries, block: Ints, row: Ints) -> None:
         """`block` (sorted, counted within the group) and `row` belong to the pieces."""
-        self.blocks = blocks
-        left, right = factors(halves, order)
-        depths = np.zeros(len(block), np.int64)
-        np.maximum.at(depths, left.piece, left.i + 1)
-        places = len(numbered(halves.i * order + halves.j)[0])
-        demand = np.where(_is_light(np.bincount(halves.piece), depths, places, order), 0, depths)
+        self.blocks, self._halves, self._order = blocks, halves, order
+        counts, demand = np.bincount(block), np.zeros(len(block), np.int64)
+        width, places = int(counts.max()), len(numbered(halves.i * order + halves.j)[0])
+        if order > _SMALL_ORDER or places**2 > 3 * width * order**2:
+            np.maximum.at(demand, self._factors[0].piece, self._factors[0].i + 1)
+            demand[_is_light(np.bincount(halves.piece), demand, places, order)] = 0
         # Slots go by demand, and the padding comes first, so that like pieces of all blocks line up.
-        counts = np.bincount(block)
-        width = int(counts.max())
         slot = np.empty_like(block)
         slot[np.lexsort((demand, block))] = ranks(block) + (width - counts)[block]
         self.rows = np.repeat(row[np.cumsum(counts) - 1, None], width, axis=1)
         self.rows[block, slot] = row
-        self._factors = [side._replace(piece=(block * width + slot)[side.piece]) for side in (left, right)]
+        self._numbers = block * width + slot
         self.scaled_entries = self.rows.size * order**2
         demands = np.zeros(width, np.int64)
         np.maximum.at(demands, slot, demand)
@@ -182,12 +181,16 @@ class Group:
             for first, stop in _spans(0, light, max(step, _LEAST_WIDTH)):
                 self._chunks.append((first, stop, _Light(pairing(first, stop), prefix(stop, light))))
         if light < width:
-            sides = _BySlot(left, block, slot), _BySlot(right, block, slot)
+            sides = [_BySlot(side, block, slot) for side in self._factors]
             for first, stop in _heavy_spans(demands, light, len(blocks), order):
                 own_left, own_right = (side.within(first, stop) for side in sides)
                 shape = len(blocks), stop - first, order
                 self._chunks.append((first, stop, _Heavy(own_left, own_right, shape, prefix(stop, width))))
         self.tiles = [Tile(self.rows[:, a:b], self.rows[:, :b], self.rows) for a, b, _ in self._chunks]
+
+    @cached_property
+    def _factors(self) -> tuple[Entries, Entries]:
+        return factors(self._halves, self._order)
 
     def stacks(self, weights: tuple[Floats, ...]) -> Iterator[Floats]:
         """The values of the tiles: each chunk's slots against those up to its last.
@@ -206,11 +209,10 @@ class Group:
         a row's terms cancel, and not all."""
         (blocks, width), order = self.rows.shape, R.shape[1]
         depth, own = int(self._factors[0].i.max()) + 1, R[self.blocks].swapaxes(0, 1)
+        shape = blocks, width * depth, order
         left, right = (
-            (
-                _Stack((blocks, width * depth, order), side.piece * depth + side.i, side.j, side.value) @ own
-            ).reshape(-1, depth, order)
-            for side in self._factors
+            (_Stack(shape, self._numbers[piece] * depth + i, j, value) @ own).reshape(-1, depth, order)
+            for piece, i, j, value in self._factors
         )
         products, (i, j) = (adjoint(left) @ right).reshape(blocks, width, -1), np.triu_indices(order)
         scaled = products.take(i * order + j, axis=2)
@@ -257,7 +259,7 @@ def groups(columns: Sparse, batch: Batch) -> Iterator[Group]:
 def _group_size(counts: Ints, order: int) -> int:
     """How many blocks, by falling number of pieces, go together: padding must cost less than another call."""
     width = int(counts[0])
-    counts = counts[: max(1, 2 * _CHUNK // (width * max(width, order**2)))]
+    counts = counts[: max(1, 2 * _CHUNK // (width * max(4 * width, order**2)))]
     padding = np.cumsum(width * (width + order**2) - counts * (counts + order**2))
     return int(np.searchsorted(padding, _CHUNK // 4, side="right"))
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from sparsefr.linalg.cholesky import Solver, factorize
+from sparsefr.linalg.cholesky import Solver, factorize_thin, fill_reducing_order
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 
@@ -63,23 +63,55 @@ class DenseStorage:
 
 
 class SparseStorage:
-    """For tiles too small to be worth a call each."""
+    """For tiles too small to be worth a call each. `pattern` covers every sparse matrix that is added."""
 
-    def __init__(self, tiles: list[Tile], rows: int) -> None:
-        keys = np.concatenate([np.zeros(0, np.int64), *(tile.keys(rows) for tile in tiles)])
-        keys, self._places = np.unique(keys, return_inverse=True)
-        self._half = sp.csr_array((np.ones(len(keys)), np.divmod(keys, rows)), (rows, rows))
+    def __init__(self, tiles: list[Tile], rows: int, pattern: Sparse | None) -> None:
+        diagonal, extra = np.arange(rows), sp.coo_array((rows, rows) if pattern is None else pattern)
+        keys = [*(tile.keys(rows) for tile in tiles), (rows + 1) * diagonal]
+        i, j = np.divmod(np.concatenate([*keys, extra.row.astype(np.int64) * rows + extra.col]), rows)
+        self._keys, places = np.unique(_triangle_keys(i, j, rows), return_inverse=True)
+        terms = len(places) - rows - extra.nnz
+        self._places, self._diagonal = places[:terms], places[terms : terms + rows]
+        numbers = sp.csr_array((1 + np.arange(len(self._keys)), np.divmod(self._keys, rows)), (rows, rows))
+        self._order = fill_reducing_order(numbers)
+        self._position = np.argsort(self._order)
+        whole = sp.csc_matrix(numbers.maximum(numbers.T)[self._order][:, self._order])
+        whole.sort_indices()
+        self._sources = whole.data - 1
+        self._matrix = whole.astype(float)
+        self._places_of = PlacesOf(lambda i, j: self._keys.searchsorted(_triangle_keys(i, j, rows)))
 
     def fill(self, stacks: Iterable[Floats], sparse: Sparse | None) -> Floats:
-        values = np.concatenate([np.zeros(0), *(stack.ravel() for stack in stacks)])
-        self._half.data[:] = np.bincount(self._places, values)
-        self._matrix = self._half + self._half.T
+        terms = np.concatenate([np.zeros(0), *(stack.ravel() for stack in stacks)])
+        self._values = values = np.bincount(self._places, terms, len(self._keys)).astype(float, copy=False)
         if sparse is not None:
-            self._matrix = self._matrix + sparse
-        return self._matrix.diagonal()
+            values += np.bincount(self._places_of(sparse), sparse.data / 2, len(values))
+        values[self._diagonal] *= 2
+        return values[self._diagonal]
 
     def cholesky(self, shift: Floats) -> Solver:
-        return factorize(self._matrix + sp.diags_array(shift))
+        self._values[self._diagonal] += shift
+        self._matrix.data = self._values[self._sources]
+        solve = factorize_thin(self._matrix)
+        return lambda rhs: solve(rhs[self._order])[self._position]
+
+
+class PlacesOf:
+    """Where the entries of a sparse matrix go. Its pattern changes only when an entry cancels."""
+
+    def __init__(self, places: Callable[[Ints, Ints], Ints]) -> None:
+        self._places = places
+        self._known: tuple[Ints, Ints, Ints] | None = None
+
+    def __call__(self, sparse: Sparse) -> Ints:
+        pattern = sparse.indptr, sparse.indices
+        if self._known is None or not all(map(np.array_equal, pattern, self._known)):
+            self._known = *pattern, self._places(entry_rows(sparse), sparse.indices)
+        return self._known[2]
+
+
+def _triangle_keys(i: Ints, j: Ints, rows: int) -> Ints:
+    return np.minimum(i, j).astype(np.int64) * rows + np.maximum(i, j)
 
 
 def fold(T: Floats, width: int) -> None:
