@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from sparsefr.chordal import forest
 from sparsefr.chordal.forest import ROOT
@@ -170,6 +170,19 @@ def clique_tree(order: int, i: Ints, j: Ints, dense: float = 1.0) -> CliqueTree:
     if not len(perfect):
         return tree
     position[perfect] = np.sort(position[perfect])
+    return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
+
+
+def band_tree(order: int, i: Ints, j: Ints, most_width: int) -> CliqueTree | None:
+    """The cliques along the reverse Cuthill-McKee order, unless the band is wider than this.
+
+    They have more fill than those of `clique_tree`. But on a long strip they have the smaller separators.
+    """
+    upper = _upper(order, i, j)
+    position = np.argsort(reverse_cuthill_mckee(upper + upper.T, symmetric_mode=True))
+    i, j = entry_rows(upper), upper.indices
+    if not 0 < np.abs(position[i] - position[j]).max(initial=0) <= most_width:
+        return None
     return CliqueTree.from_pairs(order, *filled_cliques(position, i, j))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparsefr.chordal.merging import Cuts, Prices
-from sparsefr.chordal.tree import clique_tree, component_tree
+from sparsefr.chordal.tree import band_tree, clique_tree, component_tree
 from sparsefr.model import Problem
 from sparsefr.resources import Deadline, memory_shortage
 from sparsefr.solvers import cost
@@ -19,6 +19,8 @@ _GRACE = 1.0  # seconds past the deadline, so that a search that used all the ti
 _INSTANT = 0.1  # a solve of fewer seconds is not worth changing the problem's shape for
 _DENSE_WEIGHT = 4.0  # of a dense solver's time against a sparse one's: it is the one that ties can harm
 _BYTES_PER_TIE = 300
+_WIDEST_BAND = 100  # wider separators take too many ties
+_BAND_SECONDS = 1e-3  # of solving for each index, from which a second tree costs little beside it
 
 
 def plan_form(problem: Problem, form: str, deadline: Deadline) -> list[Step]:
@@ -39,7 +41,16 @@ def plan_form(problem: Problem, form: str, deadline: Deadline) -> list[Step]:
 
 
 def _cheapest_cuts(problem: Problem, deadline: Deadline) -> Cuts | None:
-    cuts = _uncut(problem, dense=1.0)
+    """Along a minimum-degree order; or along a band, if that is cheaper and the solve is long enough."""
+    cuts, order = _cheapest(_uncut(problem, dense=1.0), deadline), problem.cones.matrix_order
+    if cuts is None or deadline.passed or (seconds := _seconds(problem, cuts)[0]) < _BAND_SECONDS * order:
+        return cuts
+    tree = band_tree(order, problem.i, problem.j, _WIDEST_BAND)
+    band = _cheapest(Cuts.none(problem, tree), deadline) if tree else None
+    return band if band and _seconds(problem, band)[0] <= _WORTHWHILE * seconds else cuts
+
+
+def _cheapest(cuts: Cuts | None, deadline: Deadline) -> Cuts | None:
     # Whoever asks for cliques gets them on a small problem too, so a block's fixed cost does not count.
     fixed = cost.block_seconds(*np.zeros((3, 1)))
     prices = Prices(lambda blocks: cost.block_seconds(*blocks) - fixed, 0.0)

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sparsefr.chordal.tree import clique_tree
+from sparsefr.chordal.tree import band_tree, clique_tree
 
 
 def tree_of(graph):
@@ -41,6 +41,16 @@ def shuffled(graph, seed):
 def test_random_patterns_give_the_maximal_cliques_of_an_extension(seed):
     graph = nx.gnp_random_graph(5 + 2 * seed, (0.03, 0.08, 0.2, 0.6)[seed % 4], seed=seed)
     assert_is_clique_tree(tree_of(graph), graph)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuffled_strip_gets_cliques_as_wide_as_the_strip(seed):
+    graph = shuffled(nx.disjoint_union(nx.grid_2d_graph(6, 40), nx.empty_graph(2)), seed)
+    i, j = np.array(graph.edges).T
+    tree = band_tree(len(graph), i, j, 10)
+    assert_is_clique_tree(tree, graph)
+    assert 6 <= tree.separator_sizes.max() <= 7  # the tree width is 6
+    assert band_tree(len(graph), i, j, 5) is None
 
 
 @pytest.mark.parametrize(

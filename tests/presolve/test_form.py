@@ -96,6 +96,18 @@ def test_cliques_are_small_and_keep_the_value(graph):
     assert problem.b @ solution.y == pytest.approx(-2 * graph.number_of_edges())
 
 
+def test_cliques_along_a_band_keep_the_value(monkeypatch):
+    monkeypatch.setattr("sparsefr.presolve.form._BAND_SECONDS", 0.0)
+    monkeypatch.setattr("sparsefr.presolve.form._WORTHWHILE", np.inf)
+    graph = nx.grid_2d_graph(4, 50, periodic=True)
+    problem = cut_problem(graph)
+    (step,) = plan_form(problem, "cliques", Deadline())
+    assert max(step.apply(problem).cones.psd) < 100
+    solution = solved(problem, step)
+    assert_optimal(problem, solution)
+    assert problem.b @ solution.y == pytest.approx(-2 * graph.number_of_edges())
+
+
 def test_cliques_that_overlap_almost_wholly_are_merged():
     graph = nx.complete_graph(40)
     graph.remove_edge(0, 1)
