@@ -27,7 +27,7 @@ from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.recovery import infeasibility, recovered
 from sparsefr.presolve.state import State
 from sparsefr.solvers.claims import examine
-from sparsefr.solvers.cost import solver_seconds
+from sparsefr.solvers.cost import solves_within
 from sparsefr.solvers.outcome import Iterate, Point, Status
 
 _MOST_RESCALINGS = 4
@@ -35,7 +35,7 @@ _MOST_RESCALINGS = 4
 
 def reassembled(state: State, side: Side, plan: Plan) -> State:
     """The problem as a solver should get it. Cliques gain nothing on a quick problem, and cost digits."""
-    cliques = plan.takes_cliques and solver_seconds(state.problem) > INSTANT
+    cliques = plan.takes_cliques and not solves_within(state.problem, INSTANT)
     return reassembly.reassembled(replace(state, search=plan.search), side, "cliques" if cliques else "auto")
 
 

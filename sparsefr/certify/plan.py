@@ -14,7 +14,7 @@ from sparsefr.model import Floats, Problem
 from sparsefr.presolve.state import State
 from sparsefr.resources import Deadline, memory_shortage
 from sparsefr.solvers import choice
-from sparsefr.solvers.cost import estimate, solver_seconds
+from sparsefr.solvers.cost import estimate, solves_within
 
 INSTANT = 0.3  # estimated seconds of solving, below which digits matter more than time
 SPARE = 3.0  # seconds that a side question may always take
@@ -58,7 +58,7 @@ class Plan:
         """Those that run before any solver: the exact ones, unless a solver run is cheaper than they are."""
         if self.search.thorough or self.search.regularize:
             return self.all_finders
-        if problem.A.nnz in _NONZEROS and solver_seconds(problem) <= _FINDER_SECONDS * problem.A.nnz:
+        if problem.A.nnz in _NONZEROS and solves_within(problem, _FINDER_SECONDS * problem.A.nnz):
             return finders_of("sieve")
         return tuple(finder for finder in self.all_finders if not (finder.solves_sdp or finder.resumes))
 
@@ -76,7 +76,7 @@ class Plan:
 
     def affords(self, problem: Problem, seconds: float = SPARE) -> bool:
         """Whether a side question on this problem is worth asking."""
-        return not self.deadline.passed and (self.search.thorough or solver_seconds(problem) <= seconds)
+        return not self.deadline.passed and (self.search.thorough or solves_within(problem, seconds))
 
     def until(self, deadline: Deadline) -> Plan:
         return replace(self, search=replace(self.search, deadline=deadline))

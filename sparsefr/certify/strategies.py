@@ -30,7 +30,7 @@ from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.history import History
 from sparsefr.presolve.loop import shrunk
 from sparsefr.presolve.state import State
-from sparsefr.solvers.cost import estimate, solver_seconds
+from sparsefr.solvers.cost import estimate, solves_within
 from sparsefr.steps.other_form import OtherForm
 from sparsefr.steps.restriction import Restriction
 from sparsefr.steps.subspace import CoordinateSubspace
@@ -83,7 +83,7 @@ def _tried(progress: Progress, plan: Plan, names: Sequence[str]) -> Progress:
             _log.info("strategy '%s': %s", name, progress.best.claim.doubt or progress.best.claim.status)
             progress = replace(progress, tried=(*before.tried, name, *progress.tried[len(before.tried) :]))
         best, problem = progress.best, progress.best.route.own.problem
-        if budget or best.claim.certified or not progress.has_answer or solver_seconds(problem) <= INSTANT:
+        if budget or best.claim.certified or not progress.has_answer or solves_within(problem, INSTANT):
             continue
         if is_sparse(problem) or best.is_regular:
             budget = plan.until(best.run.until) if best.run.until else plan.certifying()
@@ -95,7 +95,9 @@ def _direct(progress: Progress, plan: Plan) -> Progress:
     route, problem = progress.route, progress.route.problem
     if plan.method != "auto" or plan.search.regularize or progress.regular is False:
         return progress
-    if not progress.regular and (problem.A.nnz > _SMALL_NONZEROS or solver_seconds(problem) > _SMALL_SECONDS):
+    if not progress.regular and (
+        problem.A.nnz > _SMALL_NONZEROS or not solves_within(problem, _SMALL_SECONDS)
+    ):
         return progress
     if _has_forced_zero(problem):
         return progress
@@ -126,14 +128,14 @@ def _has_forced_zero(problem: Problem) -> bool:
 def _best_form(progress: Progress, plan: Plan) -> Progress:
     """The other form, the coordinate subspace and symmetry, where they save something on a costly problem."""
     route, problem = progress.route, progress.route.problem
-    if plan.deadline.passed or solver_seconds(problem) <= INSTANT:
+    if plan.deadline.passed or solves_within(problem, INSTANT):
         return progress
     finders = plan.first_finders(problem)
     # These steps take a moment, and can leave the other finders a fraction of their work.
     hurried = problem.A.nnz > _SMALL_NONZEROS and not plan.search.thorough and shortcuts(problem)
     own = _shrunk(route.own, route.side, finders_of("sieve") if hurried else finders, plan)
     progress = replace(progress, route=Route(route.side, own, own))
-    if own.chain.infeasible or plan.deadline.passed or solver_seconds(own.problem) <= INSTANT:
+    if own.chain.infeasible or plan.deadline.passed or solves_within(own.problem, INSTANT):
         return progress
     searching = plan.until(plan.deadline.within(_SEARCH_SHARE * plan.deadline.remaining))
     best = best_form(replace(own, search=searching.search), route.side, finders, cliques=plan.takes_cliques)

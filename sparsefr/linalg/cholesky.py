@@ -19,6 +19,8 @@ from sparsefr.resources import spare_address_space
 Solver = Callable[[Floats], Floats]
 
 DENSE_ORDER = 100  # up to which a sparse matrix is factorised as a dense one
+# SciPy offers its orderings only with a factorisation. An incomplete one drops nearly every entry with these.
+ORDER_ONLY = {"drop_tol": 1.0, "fill_factor": 1, "panel_size": 1, "relax": 1}
 _SYMMETRIC_LU = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -86,9 +88,7 @@ def fill_reducing_order(pattern: Sparse) -> Ints:
     dominant = _columnwise(sp.diags_array(edges.sum(axis=1) + 1.0) + edges)
     cholmod = _cholmod()
     if cholmod is None:
-        # SciPy offers its ordering only with a factorisation; this one drops nearly every entry.
-        position = sla.spilu(dominant, drop_tol=1.0, fill_factor=1, **_SYMMETRIC_LU).perm_c
-        return np.argsort(position)
+        return np.argsort(sla.spilu(dominant, **ORDER_ONLY, **_SYMMETRIC_LU).perm_c)
     if hasattr(cholmod, "cho_factor"):
         return np.array(cholmod.CholeskyFactor(dominant, order="amd").perm, np.int64)
     return np.array(cholmod.analyze(dominant, mode="simplicial", ordering_method="amd").P(), np.int64)

@@ -65,13 +65,21 @@ def _options(settings: Settings) -> Any:
     return options
 
 
+def _floor(problem: Problem) -> float:
+    """The seconds for the blocks alone."""
+    needs = work.work(problem)
+    triangles = needs.orders * (needs.orders + 1) / 2
+    seconds = (
+        1e-7 * needs.data + 1e-6 * float(needs.orders @ needs.orders) + 4e-8 * float(triangles @ triangles)
+    )
+    return work.ITERATIONS * (seconds + _FLOP_SECONDS * float(np.sum(triangles**3)) / 3)
+
+
 def _estimate(problem: Problem) -> Estimate:
     """Clarabel factorises rows and cones together, with a dense matrix for the triangle of each block."""
     needs = work.work(problem)
     triangles = needs.orders * (needs.orders + 1) / 2
-    entries = float(triangles @ triangles)
-    seconds = 1e-7 * needs.data + 1e-6 * float(needs.orders @ needs.orders) + 4e-8 * entries
-    seconds += _FLOP_SECONDS * float(np.sum(triangles**3)) / 3
+    entries, seconds = float(triangles @ triangles), _floor(problem) / work.ITERATIONS
     fill, flops = 0.0, 0.0
     # Where the blocks alone put it far behind the embedding, its ordering is not worth finding.
     if seconds < 2 * needs.seconds:
@@ -87,4 +95,4 @@ def _estimate(problem: Problem) -> Estimate:
     return Estimate(work.ITERATIONS * seconds + 2e-3, 200 * needs.data + 60 * entries + 16 * fill)
 
 
-SOLVER = Solver(solve, _estimate, cones=SYMMETRIC.union(_NONSYMMETRIC), automatic=True)
+SOLVER = Solver(solve, _estimate, cones=SYMMETRIC.union(_NONSYMMETRIC), automatic=True, floor=_floor)

@@ -22,6 +22,12 @@ def solver_seconds(problem: Problem) -> float:
     return estimate(problem, ranked(problem)[0]).seconds
 
 
+def solves_within(problem: Problem, seconds: float) -> bool:
+    """Whether `solver_seconds` is at most this. A costly problem shows that it is not with no ordering."""
+    floor = min(solver.floor(problem) for solver in SOLVERS.values() if solver.automatic)
+    return floor <= seconds and solver_seconds(problem) <= seconds
+
+
 def block_seconds(order: Ints, rows: Ints, passed: Floats | float = 0.0) -> Floats:
     """What PSD blocks add to our solver's time. `rows` sparse rows, ties included, touch each block,
     and `passed` of them are eliminated later, with another block."""

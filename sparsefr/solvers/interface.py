@@ -24,4 +24,5 @@ class Solver:
     cones: frozenset[str] = SYMMETRIC  # the fields of `Cones` that it takes
     missing: Callable[[], str | None] = lambda: None  # if it is not installed, a sentence that says so
     automatic: bool = False  # whether `auto` may choose it
+    floor: Callable[[Problem], float] = lambda _: 0.0  # on the estimate's seconds, and quicker to find
     blind: float = 0.1  # the share of a typical run that may pass before it looks at the clock

@@ -16,9 +16,11 @@ from pathlib import Path
 
 import sparsefr
 from sparsefr import Cones
+from sparsefr.certify.plan import INSTANT
 from sparsefr.presolve.form import plan_form
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
+from sparsefr.solvers.cost import solves_within
 from sparsefr.solvers.outcome import Settings
 from tests.benchmarks.harness import INSTANCES, detail, row, run, table
 from tests.solvers.problems import planted
@@ -39,7 +41,8 @@ def timed(work):
 
 
 def solved(problem, tolerance=1e-8, form="blocks"):
-    """The embedding's outcome, and the value as the problem's source has it."""
+    """The embedding's outcome, and the value as the source has it. No form means that of `solve`."""
+    form = form or ("auto" if solves_within(problem, INSTANT) else "cliques")
     for step in plan_form(problem, form, Deadline()):
         problem = step.apply(problem)
     outcome = choice.run(problem, Settings(tolerance, Deadline.after(300), patient=False), "sparsefr")
@@ -67,7 +70,7 @@ def race(path):
     """The three times; whether the method was as accurate as CSDP; and whether `solve` gave an answer."""
     with tempfile.TemporaryDirectory() as folder:
         peer, accuracy, status = peers(path, Path(folder))
-    (outcome, _), alone = timed(lambda: solved(sparsefr.read(path), accuracy, "auto"))
+    (outcome, _), alone = timed(lambda: solved(sparsefr.read(path), accuracy, None))
     result, whole = timed(lambda: sparsefr.solve(sparsefr.read(path), time_limit=300))
     detail(
         f"{path.name:18} peer {peer:7.3f} s, CSDP to {accuracy:.0e}; method {alone:7.3f} s, {outcome.status} "
@@ -86,7 +89,7 @@ def sdplib(names=()):
     paths = [path for path in paths if races[path][-1]]
     peer, alone, whole, accurate, _ = zip(*map(races.get, paths), strict=True)
     for name, times, note in (
-        ("the method, in the form `auto`", alone, f"; at CSDP's accuracy on {sum(accurate)}"),
+        ("the method, in the form that `solve` gives it", alone, f"; at CSDP's accuracy on {sum(accurate)}"),
         ("the whole `solve`", whole, ""),
     ):
         ratios = [ours / theirs for ours, theirs in zip(times, peer, strict=True)]

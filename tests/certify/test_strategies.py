@@ -98,7 +98,7 @@ def test_no_solver_starts_whose_point_could_not_be_mapped_back_in_time(monkeypat
 def test_an_estimate_of_time_does_not_decide_the_status(monkeypatch, seconds):
     """An accurate answer stands, however costly the problem is thought to be."""
     for module in (plan, strategies):
-        monkeypatch.setattr(module, "solver_seconds", lambda problem: seconds)
+        monkeypatch.setattr(module, "solves_within", lambda problem, most: seconds <= most)
     result = sparsefr.solve(families.rotate(families.Instance(DEGENERATE)).problem, method="sieve")
     assert (result.status, result.value) == ("optimal", pytest.approx(VALUE, abs=1e-5))
 

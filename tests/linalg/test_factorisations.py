@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparsefr.linalg.cholesky import factorize, fill_reducing_order, is_positive_definite
+from sparsefr.linalg import cholesky
+from sparsefr.linalg.cholesky import factorize, factorize_thin, fill_reducing_order, is_positive_definite
 from sparsefr.linalg.components import negativity
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.scaling import equilibrate
@@ -22,6 +23,17 @@ def test_definiteness_and_negativity_of_a_path(n):
     assert 0.999e-3 <= negativity(path_matrix(n, edge - 1e-3)) <= 1.2e-3
     x = np.arange(n, dtype=float)
     assert np.allclose(factorize(path_matrix(n, 3))(path_matrix(n, 3) @ x), x)
+
+
+@pytest.mark.parametrize("library", [cholesky._cholmod, lambda: None])
+def test_a_thin_factorisation_solves_or_refuses(library, monkeypatch):
+    monkeypatch.setattr(cholesky, "_cholmod", library)
+    n = 500
+    x, edge = np.arange(n, dtype=float), 2 * np.cos(np.pi / (n + 1))
+    assert np.allclose(factorize_thin(sp.csc_matrix(path_matrix(n, 3)))(path_matrix(n, 3) @ x), x)
+    for diagonal in (edge - 1e-9, np.nan):
+        with pytest.raises(np.linalg.LinAlgError):
+            factorize_thin(sp.csc_matrix(path_matrix(n, diagonal)))
 
 
 def test_the_hub_of_a_star_is_eliminated_late():

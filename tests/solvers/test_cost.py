@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem
@@ -33,6 +34,14 @@ def test_clarabel_gets_tiny_problems_and_no_large_block():
     large = planted(Cones(psd=[200]), 2)[0]
     assert choice.ranked(large)[0] == "sparsefr"
     assert cost.estimate(large, "clarabel").memory > 8 * (200 * 201 / 2) ** 2
+
+
+@pytest.mark.parametrize("cones", [Cones(nonneg=900), Cones(psd=[3] * 300), Cones(soc=[9], psd=[60])])
+def test_the_quick_answer_on_time_agrees_with_the_estimate(cones):
+    problem = planted(cones, 0, A=chain(cones, 4))[0]
+    seconds = cost.solver_seconds(problem)
+    assert cost.solves_within(problem, seconds)
+    assert not cost.solves_within(problem, 0.99 * seconds)
 
 
 def test_passing_rows_on_makes_a_block_cheaper():

@@ -38,6 +38,22 @@ def test_planted_optimum(cones, rows, seed):
     assert_solved(*planted(cones, rows, seed))
 
 
+@pytest.mark.parametrize("shift", [0.0, 1.0])
+def test_a_sparse_first_iteration_with_a_repeated_row(shift, monkeypatch):
+    monkeypatch.setattr(normal, "_is_sparse_gram_cheaper", lambda *_: True)
+    cones = Cones(nonneg=3, soc=[4], psd=[30, 5])
+    rows = chain(cones, 150).toarray()
+    problem, value = planted(cones, 0, A=np.vstack([rows, rows[-1]]))
+    A, b, c = dense(problem)
+    b[-1] += shift
+    outcome = solve(Problem(A, b, c, cones), Settings(1e-8))
+    if shift:
+        assert outcome.status == "primal_infeasible"
+        assert np.abs(A.T @ outcome.iterate.y).max() <= 1e-8 * (b @ outcome.iterate.y)
+    else:
+        assert_optimal(problem, outcome.iterate, value, 1e-7)
+
+
 def test_dense_rows_of_a_larger_block():
     assert_solved(*planted(Cones(psd=[50]), 30))
 

@@ -54,12 +54,17 @@ def _estimate(problem: Problem) -> interface.Estimate:
     return interface.Estimate(ITERATIONS * needs.seconds + 1e-3, needs.memory + needs.factorisation.memory)
 
 
+def _floor(problem: Problem) -> float:
+    needs = work(problem)
+    return ITERATIONS * (needs.cone_seconds + needs.assembly_seconds)
+
+
 class _Path:
     """Steps get dearer and more accurate as needed: HKM's direction, Nesterov and Todd's, then with a QR."""
 
     def __init__(self, data: Data, needs: Work, settings: Settings) -> None:
-        self._data, self._normal = data, NormalEquations(data, settings)
         schur = needs.assembly_seconds + needs.factorisation.seconds
+        self._data, self._normal = data, NormalEquations(data, settings, schur)
         # HKM's direction costs a third as much on the blocks, and up to twice as much in the assembly.
         cheap = 2 * needs.cone_seconds > needs.assembly_seconds + schur / 10 and not self._normal.scales_rows
         self._correctors = min(1 + int(schur / needs.cone_seconds), _MOST_CORRECTORS)
@@ -137,4 +142,4 @@ def _disagreement(data: Data, solver: Solver) -> Floats | None:
     return y / value if is_null and value > _DISAGREEMENT * size else None
 
 
-SOLVER = interface.Solver(solve, _estimate, automatic=True, blind=0.01)
+SOLVER = interface.Solver(solve, _estimate, automatic=True, floor=_floor, blind=0.01)

@@ -58,7 +58,7 @@ class Newton:
         shortfall = 1 - self._scaling.reach(dx, ds, self._most(direction, 0.999), affine=True)
         sigma = min(shortfall ** (2 if correctors == 1 else 3), _MOST_SIGMA)
         best, dx, ds = self._corrected(direction, dx, ds, sigma)
-        for _ in range(correctors - 1):
+        for _ in range(correctors - 1 if best.is_accurate else 0):
             sigma *= 0.3 if best.length > 0.9 else 1.0
             step, dx, ds = self._corrected(best.direction, dx, ds, sigma)
             if step.gain <= best.gain or not step.is_accurate:

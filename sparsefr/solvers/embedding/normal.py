@@ -7,15 +7,17 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from sparsefr.cones.psd import PsdScaling
 from sparsefr.cones.scaling import ProductScaling
-from sparsefr.linalg.cholesky import Solver
+from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.model.types import Floats, Ints, Sparse
 from sparsefr.resources import memory_shortage
 from sparsefr.solvers.embedding.data import Data
 from sparsefr.solvers.embedding.schur.assembly import Schur
+from sparsefr.solvers.embedding.schur.plan import plan
 from sparsefr.solvers.embedding.schur.storage import dense_cholesky, triangular_solver
 from sparsefr.solvers.outcome import Settings
 
@@ -24,6 +26,7 @@ _AFFORDABLE_FLOPS = 3e10  # about a second an iteration, for digits that are oth
 _QUICK_FLOPS = 2e9  # the same, for a run that is not patient
 _SPARE_FLOPS, _SPARE_ERROR = 2e8, 1e-9  # the same, for its digits beyond this error
 _AFFORDABLE_ENTRIES = 5e7
+_SPARSE_SLOWNESS = 5  # of a library that does not know the cliques, beside the plan for them
 
 # The share by which the diagonal of the Schur complement grows: at least its rounding error, so that
 # dependent rows pass; and at most what refinement can still make up for.
@@ -41,16 +44,23 @@ class NormalEquations:
     only the square root of its condition number; or at least from a low-rank update to a dense matrix, and
     to an assembly with less cancellation."""
 
-    def __init__(self, data: Data, settings: Settings) -> None:
+    def __init__(self, data: Data, settings: Settings, seconds: float) -> None:
+        """`seconds` is what one Schur complement is expected to take. The first scaling is the identity."""
         self._data, self._patient, self._deadline = data, settings.patient, settings.deadline
         self.scales_rows = data.is_dense and _gram_is_cheap(data)
         self._schur: Schur | None = None
         self._orthogonal = False
         self._share = 0.0
+        self._starts_sparse = not data.free.stop and _is_sparse_gram_cheaper(data.sparse, seconds)
 
     def solver(self, scaling: ProductScaling) -> Solver:
         if not self._data.rows:
             return np.copy
+        if self._starts_sparse:
+            self._starts_sparse, AAt = False, self._data.sparse @ self._data.sparse.T
+            return self._shifted(
+                lambda shift: factorize(AAt + sp.diags_array(shift)), AAt.diagonal(), scaling
+            )
         if self._orthogonal:
             return self._by_qr(self._scaled_rows(scaling))
         if self.scales_rows:
@@ -160,6 +170,13 @@ class NormalEquations:
         triangle = np.linalg.qr(A[:, np.unique(A.indices)].toarray().T, mode="r")
         R, order = la.qr(triangle, mode="r", pivoting=True, check_finite=False)
         return np.sort(order[: np.count_nonzero(np.abs(R.diagonal()) > _DEPENDENT_ROW)])
+
+
+def _is_sparse_gram_cheaper(A: Sparse, seconds: float) -> bool:
+    lengths = np.bincount(A.indices).astype(float)
+    if 1e-2 + 2e-7 * (lengths @ lengths) > seconds:
+        return False
+    return _SPARSE_SLOWNESS * plan(sp.csr_array(A.T != 0)).seconds <= seconds
 
 
 def _gram_is_cheap(data: Data) -> bool:

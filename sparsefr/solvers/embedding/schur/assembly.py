@@ -58,8 +58,11 @@ class Schur:
             groups.sort(key=lambda group: tree.position[group.rows].min(axis=1).max())
             self._storage = FrontStorage(self._tiles(), tree, self._look_at_clock)
         else:
+            assert chosen.elimination
             short = self._vector.pattern[self._short] != 0 if self._vector else None
-            self._storage = SparseStorage(self._tiles(), rows, None if short is None else short.T @ short)
+            pattern = None if short is None else short.T @ short
+            height = chosen.elimination.flops / chosen.elimination.entries
+            self._storage = SparseStorage(self._tiles(), rows, pattern, height)
         self.has_update = len(self._long) > 0 and chosen.kind != "dense"
         self._update: Outer | None = None
         # Whether to go by scaled pieces, and what that costs in operations and in entries held at once.
@@ -78,9 +81,7 @@ class Schur:
         diagonal = self._storage.fill(self._psd_terms(), outer.part(self._short).sparse())
         long = outer.part(self._long)
         if isinstance(self._storage, DenseStorage):
-            U = long.U.toarray()
-            self._storage.matrix += U.T @ (long.weights[:, None] * U)
-            return self._storage.matrix.diagonal().copy()
+            return self._storage.add(long.U.toarray(), long.weights)
         self._update = long
         # Without the update the matrix may be singular, so the shift has to follow the whole diagonal.
         self._diagonal = diagonal + long.U.power(2).T @ long.weights

@@ -12,6 +12,7 @@ import scipy.sparse.linalg as sla
 from sparsefr.chordal import forest
 from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.symbolic import column_counts
+from sparsefr.linalg.cholesky import ORDER_ONLY
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 
@@ -135,6 +136,6 @@ def _column_order(cliques: Sparse) -> Ints:
     order = max(rows + count, (longest // 10 + 2) ** 2)
     places = (rows + entry_rows(cliques)).astype(np.int32), cliques.indices.astype(np.int32)
     square = sp.csc_matrix((np.full(cliques.nnz, 1e-6), places), (order, order)) + sp.identity(order)
-    factor = sla.spilu(square, drop_tol=1.0, fill_factor=1, permc_spec="COLAMD", diag_pivot_thresh=0.0)
+    factor = sla.spilu(square, permc_spec="COLAMD", diag_pivot_thresh=0.0, **ORDER_ONLY)
     overlooked = np.bincount(cliques[np.diff(cliques.indptr) > longest].indices, minlength=rows)
     return np.lexsort((factor.perm_c[:rows], overlooked))

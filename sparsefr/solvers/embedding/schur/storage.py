@@ -9,12 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from sparsefr.linalg.cholesky import Solver, factorize_thin, fill_reducing_order
+from sparsefr.linalg.cholesky import Solver, factorize, factorize_thin, fill_reducing_order
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 
 INDEFINITE = "the Schur complement is not positive definite"
 _STRIP = 100  # rows that are transposed at a time, so that they stay in the cache
+_THIN_HEIGHT = 300  # beyond which supernodes pay
 
 
 class Tile(NamedTuple):
@@ -27,6 +28,13 @@ class Tile(NamedTuple):
 
     def keys(self, rows: int) -> Ints:
         return (self.own[:, :, None] * rows + self.others[:, None, :]).ravel()
+
+    def slices(self) -> tuple[slice, slice] | None:
+        """For a lone matrix at consecutive rows and columns."""
+        own, others = self.own[0], self.others[0]
+        if len(self.own) > 1 or np.any(np.diff(own) != 1) or np.any(np.diff(others) != 1):
+            return None
+        return slice(own[0], own[-1] + 1), slice(others[0], others[-1] + 1)
 
 
 class Storage(Protocol):
@@ -43,29 +51,50 @@ class Storage(Protocol):
 
 
 class DenseStorage:
-    """`matrix` is valid in its upper triangle."""
+    """Rows are held in the order of the longest clique, whose tiles are then slices."""
 
     def __init__(self, tiles: list[Tile], rows: int) -> None:
-        self._tiles, self.matrix = tiles, np.empty((rows, rows))
+        longest = max((tile.clique[0] for tile in tiles), key=len, default=np.zeros(0, np.int64))
+        rank = np.full(rows, rows)
+        rank[longest] = np.arange(len(longest))
+        self._order = np.argsort(rank, kind="stable")
+        self._position = np.argsort(self._order)
+        self._tiles = [Tile(*(self._position[part] for part in tile)) for tile in tiles]
+        self._slices = [tile.slices() for tile in self._tiles]
+        self._matrix = np.empty((rows, rows))  # valid in its upper triangle
 
     def fill(self, stacks: Iterable[Floats], sparse: Sparse | None) -> Floats:
-        matrix, rows = self.matrix, len(self.matrix)
+        matrix, rows, position = self._matrix, len(self._matrix), self._position
         matrix.fill(0.0)
-        for tile, stack in zip(self._tiles, stacks, strict=True):
-            np.add.at(matrix.reshape(-1), tile.keys(rows), stack.ravel())
+        for tile, slices, stack in zip(self._tiles, self._slices, stacks, strict=True):
+            if slices:
+                matrix[slices] += stack[0]
+            else:
+                np.add.at(matrix.reshape(-1), tile.keys(rows), stack.ravel())
         fold(matrix, rows if self._tiles else 0)
         if sparse is not None:
-            matrix[entry_rows(sparse), sparse.indices] += sparse.data
-        return matrix.diagonal().copy()
+            matrix[position[entry_rows(sparse)], position[sparse.indices]] += sparse.data
+        return matrix.diagonal()[position]
+
+    def add(self, U: Floats, weights: Floats) -> Floats:
+        """Add U' diag(weights) U. Returns the diagonal."""
+        U = U.take(self._order, axis=1)
+        self._matrix += U.T @ (weights[:, None] * U)
+        return self._matrix.diagonal()[self._position]
 
     def cholesky(self, shift: Floats) -> Solver:
-        return dense_cholesky(self.matrix, shift)
+        solve = dense_cholesky(self._matrix, shift[self._order])
+        return lambda rhs: solve(rhs[self._order])[self._position]
 
 
 class SparseStorage:
-    """For tiles too small to be worth a call each. `pattern` covers every sparse matrix that is added."""
+    """For tiles too small to be worth a call each. `pattern` covers every sparse matrix that is added.
 
-    def __init__(self, tiles: list[Tile], rows: int, pattern: Sparse | None) -> None:
+    `height` is the length of the factor's columns, in a mean that is weighted by that length.
+    """
+
+    def __init__(self, tiles: list[Tile], rows: int, pattern: Sparse | None, height: float) -> None:
+        self._factorize = factorize_thin if height <= _THIN_HEIGHT else factorize
         diagonal, extra = np.arange(rows), sp.coo_array((rows, rows) if pattern is None else pattern)
         keys = [*(tile.keys(rows) for tile in tiles), (rows + 1) * diagonal]
         i, j = np.divmod(np.concatenate([*keys, extra.row.astype(np.int64) * rows + extra.col]), rows)
@@ -92,7 +121,7 @@ class SparseStorage:
     def cholesky(self, shift: Floats) -> Solver:
         self._values[self._diagonal] += shift
         self._matrix.data = self._values[self._sources]
-        solve = factorize_thin(self._matrix)
+        solve = self._factorize(self._matrix)
         return lambda rhs: solve(rhs[self._order])[self._position]
 
 
