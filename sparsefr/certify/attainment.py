@@ -153,9 +153,9 @@ def _by_level_set(verdict: Verdict, pair: Solution | None, plan: Plan) -> Attain
     smaller = (
         not optimal.route.best_form and optimal.route.own.problem.cones.order < route.own.problem.cones.order
     )
-    reached = optimal.claim.status == "infeasible" and (
-        pair is not None or settled(route.problem, guess - shift).claim == Claim("finite", certified=True)
-    )
+    # The pair does not show this: its value is rounded, and may pass the optimum by enough to empty the set.
+    relaxed = settled(route.problem, guess - shift).claim if optimal.claim.status == "infeasible" else None
+    reached = relaxed == Claim("finite", certified=True)
     beats = _beats_interior(verdict, guess - shift)
     level = optimal.claim
     if level.status == "unknown" and infeasibility(optimal.solution, side) is not None:
