@@ -240,6 +240,8 @@ def _least_ritz_value(L: Floats, direction: Floats, accuracy: float) -> float:
         image = trsv(L, image, lower=1, overwrite_x=1)
         shares = basis[: k + 1].conj() @ image
         image -= shares @ basis[: k + 1]
+        # One pass is too few for a direction that is nearly a multiple of the point.
+        image -= (basis[: k + 1].conj() @ image) @ basis[: k + 1]
         diagonal.append(shares[k].real)
         beside.append(math.sqrt(np.vdot(image, image).real))
         exhausted = beside[-1] <= 1e-8 * np.abs(shares).max()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sparsefr import Cones, Problem, families, formats
+from sparsefr.model.hermitian import embedded
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.embedding import normal
@@ -56,6 +57,16 @@ def test_a_sparse_first_iteration_with_a_repeated_row(shift, monkeypatch):
 
 def test_dense_rows_of_a_larger_block():
     assert_solved(*planted(Cones(psd=[50]), 30))
+
+
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_a_large_block_that_vanishes_at_the_optimum(imaginary):
+    """min <C, X> - u with u + trace X = 1 and a definite C. Directions become multiples of X."""
+    n, rng = 160, np.random.default_rng(0)
+    M = (rng.normal(size=(n, n)) + imaginary * rng.normal(size=(n, n))) * (rng.random((n, n)) < 0.1)
+    C = M + M.conj().T + 5 * np.linalg.norm(M, 2) * np.eye(n)
+    problem = Problem([np.r_[1, np.eye(n).ravel()]], [1], np.r_[-1, C.ravel()], Cones(nonneg=1, psd=[n]))
+    assert_solved(embedded(problem), -1.0, Settings(1e-9))
 
 
 def test_large_sparse_block():
