@@ -23,8 +23,9 @@ def with_pair(
     terms, x = value_terms(problem, x, y)[1], problem.weights * x
     values = float(problem.c @ x), float(problem.b @ y), float(y @ (problem.A @ x))
     estimate = problem.origin.constant + values[side == "dual"]
-    spread = max(max(values) - min(values), drift, _ROUNDINGS * EPSILON * terms)
-    error = max(residual / 10, spread / (1 + 2 * abs(estimate)))
+    # What is seen of the error is judged as the value will be. The rounding is a generous bound.
+    spread = max(max(values) - min(values), drift) / max(1.0, abs(estimate))
+    error = max(residual / 10, spread, _ROUNDINGS * EPSILON * terms / (1 + 2 * abs(estimate)))
     return replace(evidence, estimate=estimate, error=error, terms=terms)
 
 
@@ -68,7 +69,7 @@ def guessed_attainment(value: Claim, attained: bool, doubt: str) -> Claim:
 def _is_accurate(evidence: Evidence) -> bool:
     """An estimate outside the bracket is off by at least its distance from it."""
     assert evidence.value is not None and evidence.estimate is not None
-    outside = abs(evidence.value - evidence.estimate) / (1 + 2 * abs(evidence.value))
+    outside = abs(evidence.value - evidence.estimate) / max(1.0, abs(evidence.value))
     return max(evidence.error, outside) <= ACCEPTED
 
 

@@ -49,6 +49,14 @@ def test_a_value_lost_to_cancellation_is_unknown(roots):
     assert result.solution.has_x
 
 
+@pytest.mark.parametrize(("count", "largest"), [(1, 2000), (2, 70), (3, 15)])
+def test_a_value_at_the_edge_of_cancellation_is_right_or_unknown(count, largest):
+    drawn = np.random.default_rng(0).integers(largest // 3, largest, (12, count)).tolist()
+    results = [sparsefr.solve(relaxation(roots_squared(roots), count)) for roots in drawn]
+    values = [result.value for result in results if result.status != "unknown"]
+    assert values and values == pytest.approx([1] * len(values), abs=1e-6)
+
+
 @pytest.mark.parametrize("apart", [2.0**-26, 2.0**-32, 2.0**-39])
 def test_nearly_dependent_rows_are_not_taken_for_one(apart):
     """With trace 2, the second row makes the diagonal equal, and the third X12 = 1 / 2."""
