@@ -11,7 +11,7 @@ import numpy as np
 from sparsefr.certify import feasible_factor, running
 from sparsefr.certify.basis import Basis
 from sparsefr.certify.derived import without_objective
-from sparsefr.certify.doubts import judged_value
+from sparsefr.certify.doubts import despite_dependence, judged_value
 from sparsefr.certify.plan import INSTANT, Plan
 from sparsefr.certify.points import DualPoints, Gauge, PrimalPoints, as_solution
 from sparsefr.certify.scaling import Units
@@ -99,7 +99,7 @@ def _with_value(route: Route, found: Run, plan: Plan) -> Verdict:
     claim = judged_value(found.evidence, side, route.keeps_points, infeasibility(solution, route.asked))
     if claim.status == "unknown" and found.trouble:
         claim = Claim(doubt=found.trouble)
-    return Verdict(claim, route, found, solution)
+    return Verdict(despite_dependence(claim, found.evidence, route.problem), route, found, solution)
 
 
 def with_lost_digits(

@@ -139,7 +139,7 @@ def diagnosis(verdict: Verdict, conclusion: Conclusion, chain: Chain, history: H
         remarks += distances.advice(verdict.route.whole((verdict.proof or verdict.route.both).chain))
     if verdict.route.own.search.regularize:
         remarks.append(f"Regularized: the result is for data changed by up to {history.backward_error:.1e}.")
-    remarks += [f"Note: {note}." for note in conclusion.solution.notes]
+    remarks += [f"Note: {note}." for note in verdict.route.both.history.notes + conclusion.solution.notes]
     proof = verdict.proof.chain if verdict.proof and not verdict.route.best_form else chain
     lower, upper = verdict.bounds
     return Diagnosis(

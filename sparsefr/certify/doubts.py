@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+from sparsefr.checks.equations import equations_of
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, value_claim, value_terms
-from sparsefr.model import Floats, Side, other_side
+from sparsefr.linalg.elimination import eliminate
+from sparsefr.model import Floats, Problem, Side, other_side
 from sparsefr.tolerances import EPSILON
 
 _ROUNDINGS = 50  # of its terms, by which a solver's value may be off though its two sides agree
@@ -59,6 +61,24 @@ def despite_resistance(claim: Claim, evidence: Evidence, resisting: Collection[S
     """
     if claim.status == "finite" and not claim.certified and not all(map(evidence.has_end, resisting)):
         return Claim(doubt=f"{claim.doubt}, and without one a solver can miss the value by any amount")
+    return claim
+
+
+def despite_dependence(claim: Claim, evidence: Evidence, problem: Problem) -> Claim:
+    """Withdraws an uncertified value if a side has nearly dependent equations, and no feasible point near it.
+
+    A solver can ignore such an equation, and still have small errors. `problem` is in the units of the
+    reduction, since those of a rough solution can hide the dependence.
+    """
+    value = evidence.value
+    if claim.status != "finite" or claim.certified or value is None or problem.origin.noise:
+        return claim
+    ends: dict[Side, float] = {"dual": evidence.bounds[0], "primal": evidence.bounds[1]}
+    for side, end in ends.items():
+        is_far = abs(end - value) > ACCEPTED * max(1.0, abs(value))
+        # With some noise, columns are judged as they stand, and are not scaled up.
+        if is_far and eliminate(equations_of(problem, side)[0], noise=EPSILON, rank_only=True).undecided:
+            return Claim(doubt=f"the {side} side has a nearly dependent equation, which a solver can ignore")
     return claim
 
 

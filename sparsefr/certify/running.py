@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsefr.certify.doubts import with_pair
 from sparsefr.certify.plan import INSTANT, Plan
-from sparsefr.certify.points import Gauge, PrimalPoints, objective_at, origin, packed
+from sparsefr.certify.points import DualPoints, Gauge, PrimalPoints, objective_at, origin, packed
 from sparsefr.certify.verdict import Run
 from sparsefr.certify.witness import FAILURES, NARROW, Witness
 from sparsefr.checks.value import ACCEPTED, Evidence, is_homogeneous, objective
@@ -173,6 +173,14 @@ def _unchecked(known: Evidence, side: Side, outcome: Outcome, solver: str) -> Ru
     return Run(evidence, {"primal": x, "dual": y}, iterate=iterate, solver=solver, trouble=trouble)
 
 
+def _drift(problem: Problem, x: Floats, y: Floats) -> float:
+    """What meeting the equations does to either objective. Where those are nearly dependent, a point with
+    small residuals can lie far from all that meet them."""
+    gauge = Gauge(problem)
+    dx, dy = PrimalPoints(gauge).corrected(x) - x, DualPoints(gauge).corrected(y) - y
+    return float(max(abs(problem.c @ (problem.weights * packed(problem, dx))), abs(problem.b @ dy)))
+
+
 def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact: bool = False) -> Run:
     """The solver's answer, with feasible points of the two sides next to it if there are any."""
     found = _unchecked(known, side, outcome, plan.solver)
@@ -197,13 +205,10 @@ def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact:
         if each not in evidence.slater:
             break  # that side will be reduced first
     if evidence.width > ACCEPTED and not plan.deadline.passed:
-        # Nearly dependent rows let a point with small residuals lie far from all that meet them.
         with suppress(*FAILURES):
-            x = found.points["primal"]
-            moved = objective_at(problem, "primal", PrimalPoints(Gauge(problem)).corrected(x))
-            drift = abs(moved - objective_at(problem, "primal", x))
+            x, y = found.points["primal"], found.points["dual"]
             evidence = with_pair(
-                evidence, side, packed(problem, x), found.points["dual"], 10 * evidence.error, drift
+                evidence, side, packed(problem, x), y, 10 * evidence.error, _drift(problem, x, y)
             )
     narrow = len(ends) == 2 and not exact and evidence.width <= NARROW
     return replace(

@@ -22,7 +22,7 @@ def equations_of(problem: Problem, side: Side) -> tuple[Sparse, Floats, Floats, 
     return sp.csr_array(problem.A[:, :free].T), problem.c[:free], cancellation.equations, terms
 
 
-def check_dropped(problem: Problem, side: Side, kept: Ints) -> float:
+def check_dropped(problem: Problem, side: Side, kept: Ints, regularize: float = 0.0) -> float:
     """How far the side's other equations are from following from those kept, relative to their terms.
 
     A random combination of them is tested, which an equation that does not follow spoils almost surely.
@@ -42,7 +42,8 @@ def check_dropped(problem: Problem, side: Side, kept: Ints) -> float:
         behind = np.sqrt(rhs**2 @ reach + np.sum((y * rhs_terms) ** 2) + np.max(np.abs(rhs) / sizes) ** 2)
         error = max(error, miss(M.T @ y, terms.max()), miss(rhs @ y, behind))
     # Elimination judged each row against the largest of its terms, and this test adds them up.
-    shapes.require_small(error, 10 * _allowed(problem), f"the kept {name} do not imply the dropped ones")
+    allowed = max(10 * _allowed(problem), regularize)
+    shapes.require_small(error, allowed, f"the kept {name} do not imply the dropped ones")
     return error
 
 

@@ -121,9 +121,9 @@ def for_complex_sdpa(problem: Problem) -> Rewriting:
 
 
 def _without_free_variables(rewriting: Rewriting) -> Rewriting:
-    steps = plan_equations(rewriting.result, everything=True)[0]
+    steps = plan_equations(rewriting.result, everything=True).steps
     if not _affordable(rewriting.result, steps):
-        steps = plan_equations(rewriting.result)[0]
+        steps = plan_equations(rewriting.result).steps
     for step in steps:
         try:
             step.check(rewriting.result)

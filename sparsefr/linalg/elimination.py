@@ -28,12 +28,13 @@ _MOST_COPIED = 2e6  # entries; a round in a single product is quicker, but takes
 
 @dataclass(frozen=True, eq=False)
 class Echelon:
-    """M[pivot_rows][:, pivot_columns] is nonsingular. A row that is in no list was left undecided."""
+    """M[pivot_rows][:, pivot_columns] is nonsingular. A row may be in no list."""
 
     pivot_rows: Ints
     pivot_columns: Ints
     dependent: Ints  # combinations of the pivot rows, right-hand side included
     contradictory: Ints  # combinations whose right-hand side clearly disagrees, the clearest first
+    undecided: int  # the number of rows that neither vanished nor gave a pivot
     _substitutions: list[tuple[Ints, Sparse, Floats, Floats]]
     _scale: Floats  # of the columns, in the substitutions
     _zero: float  # the share of its terms below which a sum has cancelled
@@ -78,6 +79,7 @@ def eliminate(
     rhs: Floats | None = None,
     *,
     noise: float = 0.0,
+    within: float = 0.0,
     cancellation: Floats | None = None,
     rhs_terms: Floats | float = 0.0,
     extra: Floats | None = None,
@@ -88,12 +90,12 @@ def eliminate(
     """Eliminates as many of the equations M x = rhs as are clearly independent.
 
     `noise` is the relative error of the data, and `cancellation` how many times larger each row's terms
-    were than the row; `rhs_terms` are those behind each right-hand side. Pivots avoid columns with many
-    `extra` entries behind them, and none causes more than `most_fill` new entries. With `rank_only`,
-    the basis and the solutions mean nothing.
+    were than the row; `rhs_terms` are those behind each right-hand side. A row `within` this share of a
+    combination of others counts as one. Pivots avoid columns with many `extra` entries behind them, and none
+    causes more than `most_fill` new entries. With `rank_only`, the basis and the solutions mean nothing.
     """
-    M = sp.csr_array(M, dtype=np.float64)
-    state = _State(M, np.zeros(M.shape[0]) if rhs is None else rhs, noise, cancellation, rhs_terms, rank_only)
+    M, rhs = sp.csr_array(M, dtype=np.float64), np.zeros(M.shape[0]) if rhs is None else rhs
+    state = _State(M, rhs, noise, within, cancellation, rhs_terms, rank_only)
     extra = np.zeros(M.shape[1]) if extra is None else extra
     rng = np.random.default_rng(0)
     while state.retire_vanished_rows() and not (deadline and deadline.passed):
@@ -117,16 +119,17 @@ class _State:
         M: Sparse,
         rhs: Floats,
         noise: float,
+        within: float,
         cancellation: Floats | None,
         rhs_terms: Floats | float,
         rank_only: bool,
     ) -> None:
         allowance = core.NOISE_ALLOWANCE * noise
         self.zero = max(core.CANCELLATION, noise)
-        self.vanishes = max(core.DEPENDENT, allowance)
-        self.clear = max(core.INDEPENDENT, core.NOISE_ALLOWANCE * allowance)
-        self.agrees = max(core.AGREES, allowance)
-        self.contradicts = max(_CONTRADICTS, 10 * np.sqrt(noise))
+        self.vanishes = max(core.DEPENDENT, allowance, within)
+        self.clear = max(core.INDEPENDENT, core.NOISE_ALLOWANCE * allowance, within)
+        self.agrees = max(core.AGREES, allowance, within)
+        self.contradicts = max(_CONTRADICTS, 10 * np.sqrt(noise), within)
         self.rank_only = rank_only
         M = sparse.only(M, M.data != 0)
         rows = sparse.inverse_powers_of_two(sparse.row_maxima(M))
@@ -260,6 +263,7 @@ class _State:
             pivot_columns=columns,
             dependent=np.flatnonzero(self.mismatch <= self.agrees),
             contradictory=contradictory[np.argsort(-self.mismatch[contradictory], kind="stable")],
+            undecided=len(self.ids),
             _substitutions=self.substitutions,
             _scale=self.columns,
             _zero=self.zero,

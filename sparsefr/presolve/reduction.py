@@ -240,6 +240,7 @@ class Reduction:
     def as_dict(self) -> dict[str, Any]:
         """The summary that `sparsefr reduce --json` prints."""
         cones, history = self.original.cones, self._history
+        steps = (*self._chain.steps, *self._route.steps)
         return {
             "status": self.status,
             "side": self.side,
@@ -260,7 +261,7 @@ class Reduction:
             "round_bound": 1 + cones.matrix_order - len(cones.psd) + len(cones.soc) + len(cones.rsoc),
             "backward_error": self.backward_error,
             "margin": history.margin(self.side),
-            "regularize": max((step.regularize for step in self._restrictions), default=0.0),
+            "regularize": max((getattr(step, "regularize", 0.0) for step in steps), default=0.0),
             "finders": [] if self._altered else finder_table(self._chain, history.passes),
             "notes": [*history.notes, *self._price()],
             "undecided": list(history.undecided),

@@ -125,7 +125,13 @@ class State:
         name = "dependent rows" if side == "primal" else "equations on y"
         log.info("%s: %d rows", name, self.problem.rows)
         try:
-            steps, ray = (plan_rows if side == "primal" else plan_equations)(self.problem, deadline)
+            planner = plan_rows if side == "primal" else plan_equations
+            steps, ray, undecided = planner(self.problem, deadline, self.search.regularize)
+            if undecided and not (self.problem.origin.noise or deadline.passed):
+                state = state.noting(
+                    "some equations nearly follow from the others, and were kept. If they differ only by "
+                    "rounding, the answer hinges on that rounding; regularize drops them"
+                )
             if ray is not None:
                 state = state._contradicted(ray, name, decide)
             if not state.is_past(self):

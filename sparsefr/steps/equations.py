@@ -18,7 +18,7 @@ from sparsefr.model import Cones, DualCertificate, Floats, Ints, Origin, Problem
 from sparsefr.model.problem import with_cancellation
 from sparsefr.resources import Deadline
 from sparsefr.steps.dimacs import pairings
-from sparsefr.steps.rows import contradiction, echelon_of, needed
+from sparsefr.steps.rows import Tidying, contradiction, echelon_of, needed
 from sparsefr.steps.step import Step
 
 _SOLVED = (
@@ -60,6 +60,7 @@ class DropEquations:
     kind: ClassVar[str] = "dependent equations"
     kept: Ints
     cancellation: Floats | None = None  # in records only; the check takes the problem's own
+    regularize: float = 0.0
 
     def apply(self, problem: Problem) -> Problem:
         return _without_free(problem, self._gone(problem), problem.A, problem.b, problem.c, problem.origin)
@@ -70,7 +71,7 @@ class DropEquations:
         return replace(solution, vector=_with_zeros(problem, self._gone(problem), solution.vector))
 
     def check(self, problem: Problem) -> float:
-        return check_dropped(problem, "dual", self.kept)
+        return check_dropped(problem, "dual", self.kept, self.regularize)
 
     def _gone(self, problem: Problem) -> Ints:
         return np.delete(np.arange(problem.cones.free), self.kept)
@@ -132,28 +133,29 @@ class Eliminate:
 def plan_equations(
     problem: Problem,
     deadline: Deadline | None = None,
+    regularize: float = 0.0,
     *,
     everything: bool = False,
-) -> tuple[list[Step], DualCertificate | None]:
+) -> Tidying:
     """Steps that drop dependent equations and eliminate the others where that stays sparse, or, with
-    `everything`, whatever the fill. Second, an unchecked ray if the equations contradict each other."""
+    `everything`, whatever the fill."""
     cones, steps = problem.cones, list[Step]()
     if not cones.free:
-        return steps, None
-    (E, e, _, _), echelon = equations_of(problem, "dual"), echelon_of(problem, "dual", deadline)
+        return Tidying(steps)
+    (E, e, _, _), echelon = equations_of(problem, "dual"), echelon_of(problem, "dual", deadline, regularize)
     multipliers, ray = contradiction(E, e, echelon), None
     if multipliers is not None:
         vector = np.append(multipliers, np.zeros(cones.vector_size - cones.free))
         ray = DualCertificate(vector, sp.csr_array((cones.matrix_order, cones.matrix_order)), None)
     kept = needed(echelon, cones.free)
     if len(echelon.dependent):
-        steps.append(DropEquations(kept))
+        steps.append(DropEquations(kept, regularize=regularize))
     independent = np.sort(echelon.pivot_rows)
     solved = _solved(problem, E[independent], e[independent], everything, deadline)
     if len(solved.pivot_rows):
         equations = np.searchsorted(kept, independent[solved.pivot_rows])
         steps.append(Eliminate(equations, solved.pivot_columns, *_substitution(problem, solved)))
-    return steps, ray
+    return Tidying(steps, ray, echelon.undecided)
 
 
 def _substitution(problem: Problem, solved: Echelon) -> tuple[Sparse, Floats]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import sparsefr
 from sparsefr import Cones, Problem
@@ -64,6 +65,33 @@ def test_nearly_dependent_rows_are_not_taken_for_one(apart):
     problem = one_block([np.eye(2), second, second + apart * unit(2, 0, 1)], [2, 0, apart], unit(2, 0, 1))
     result = sparsefr.solve(problem)
     assert result.status == "unknown" or result.value == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("apart", [2.0**-24, 2.0**-27, 2.0**-33, 2.0**-38])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_nearly_dependent_equation_is_ignored_on_either_side(side, apart, seed):
+    """An LP with the equations u and u + apart * v has the value of that with u and v."""
+    n = 6 + seed % 2
+    u, v, cost = np.random.default_rng(seed).integers(-3, 4, (3, n))
+    if side == "primal":
+        A, plain = np.array([np.ones(n), u, u + apart * v]), np.array([np.ones(n), u, v])
+        problem = Problem(A, A.sum(axis=1), cost, Cones(nonneg=n))
+        value = linprog(cost, A_eq=plain, b_eq=plain.sum(axis=1)).fun
+    else:
+        A, c = np.c_[u, u + apart * v, np.eye(n), -np.eye(n)], np.r_[0, 0, np.ones(2 * n)]
+        problem = Problem(A, cost, c, Cones(free=2, nonneg=2 * n), side="dual")
+        value = -linprog(-cost, A_eq=[u, v], b_eq=[0, 0], bounds=(-1, 1)).fun
+    result = sparsefr.solve(problem)
+    assert result.status == "unknown" or result.value == pytest.approx(value, rel=1e-6, abs=1e-6)
+
+
+def test_the_report_names_nearly_dependent_rows():
+    first, second = np.random.default_rng(0).normal(size=(2, 3, 3))
+    rows = [np.eye(3), first + first.T, first + first.T + 1e-10 * (second + second.T)]
+    problem = one_block(rows, np.trace(rows, axis1=1, axis2=2), np.diag([1.0, 2, 3]))
+    for report in (sparsefr.solve(problem), sparsefr.reduce(problem)):
+        assert "regularize drops" in " ".join(str(report).split())
 
 
 def test_a_side_that_is_thin_along_no_axis_is_certified():

@@ -7,6 +7,7 @@ import pytest
 
 from sparsefr.formats import read, read_solution, rewriting, sdpa_steps, write, write_file
 from sparsefr.model import Cones, Problem
+from sparsefr.steps.rows import Tidying
 from tests.formats.helpers import MIXED, SDPA, clarabel_value, regular, run_csdp, run_sdpa, saved
 from tests.support import dense, least_eigenvalue, needs_csdp, stacked
 
@@ -100,7 +101,7 @@ def test_contradictory_equations_are_split_and_stay_contradictory(tmp_path):
 
 @needs_csdp
 def test_split_variables_map_back(tmp_path, monkeypatch):
-    monkeypatch.setattr(rewriting, "plan_equations", lambda *_, **__: ([], None))
+    monkeypatch.setattr(rewriting, "plan_equations", lambda *_, **__: Tidying([]))
     problem, value = CASES["all cones"]
     write(problem, tmp_path / "p.dat-s")
     assert_solves(problem, read_solution(run_csdp(tmp_path / "p.dat-s")[1], problem), value, 1e-5)

@@ -10,7 +10,7 @@ from sparsefr.steps.equations import plan_equations
 def eliminated(miss):
     """max (1 + miss) y1 - 0.3 y2 with y1 = 0.3 y2 >= 0."""
     problem = Problem([[1, -1], [-0.3, 0]], [1 + miss, -0.3], [0, 0], Cones(free=1, nonneg=1))
-    (step,), _ = plan_equations(problem)
+    (step,) = plan_equations(problem).steps
     return step.apply(problem)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparsefr import Cones, Problem, Solution, VerificationError, reduce
+from sparsefr import Cones, Problem, Solution, VerificationError, load, reduce, solve
 from sparsefr.checks.certificate import check
 from sparsefr.model import Origin, on_same_pattern
 from sparsefr.presolve.chain import Chain
@@ -14,7 +14,7 @@ ROWS = [[1, 1, 0], [0, 1, 1], [1, 2, 1]]
 
 def test_a_dependent_row_goes_and_a_needed_one_cannot():
     problem = Problem(ROWS, [1, 2, 3], None, Cones(nonneg=3))
-    (step,), ray = plan_rows(problem)
+    (step,), ray, _ = plan_rows(problem)
     assert (ray, step.apply(problem).rows) == (None, 2)
     with pytest.raises(VerificationError, match="do not imply"):
         DropRows(np.array([0])).check(problem)
@@ -26,7 +26,7 @@ def test_a_dropped_row_is_a_small_combination_of_those_that_stay(seed):
     # Keeping the two rows that are nearly parallel would make a third 1000 times their difference.
     A = np.array([[1, 1, 0, 0], [1, 1, 1e-3, 0], [0, 0, 1, 0], [0, 1, 0, 1]])[rng.permutation(4)]
     problem = Problem(A, A.sum(axis=1), None, Cones(nonneg=4))
-    (step,), _ = plan_rows(on_same_pattern(problem, origin=Origin(noise=1e-15)))
+    (step,) = plan_rows(on_same_pattern(problem, origin=Origin(noise=1e-15))).steps
     assert len(step.kept_rows) == 3
     assert np.abs(np.linalg.lstsq(A[step.kept_rows].T, A.T, rcond=None)[0]).max() < 2
 
@@ -85,3 +85,23 @@ def test_a_substitution_does_not_spread_noise():
     chain = Chain(problem, plan_equations(problem)[0])
     assert chain.check() < 1e-13
     assert (chain.problem.rows, chain.problem.A.nnz) == (2, 3)
+
+
+def with_rounded_equation(side, digits):
+    """A problem with its one equation repeated, times pi and rounded; and its value without that copy."""
+    row, rhs = [1.0, 2, 4], 2.0
+    copy, its_rhs = ([float(f"{np.pi * value:.{digits}g}") for value in part] for part in (row, [rhs]))
+    if side == "primal":
+        return Problem([row, copy], [rhs, *its_rhs], [1, 2, 3], Cones(nonneg=3)), 1.5
+    A = np.c_[row, copy, np.eye(3), -np.eye(3)]
+    return Problem(A, [1, 1, 1], [rhs, *its_rhs, *[1] * 6], Cones(free=2, nonneg=6), side="dual"), 1.75
+
+
+@pytest.mark.parametrize("side", ["primal", "dual"])
+@pytest.mark.parametrize("digits", [9, 11])
+def test_regularize_drops_an_equation_that_only_rounding_made_independent(side, digits, tmp_path):
+    problem, value = with_rounded_equation(side, digits)
+    result = solve(problem, regularize=1e-7)
+    assert (result.status, result.value) == ("optimal", pytest.approx(value, abs=1e-6))
+    reduce(problem, regularize=1e-7).save(tmp_path / "record.npz")
+    assert 10.0 ** -(digits + 2) < load(tmp_path / "record.npz").verify(problem).backward_error < 1e-7
