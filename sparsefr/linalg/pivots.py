@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.linalg as la
+from scipy.linalg import lapack
 
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
+
+_LARGE_ROWS = 400
+_CLEARLY = 10.0  # the condition number is only estimated
 
 
 def independent_pivots(
@@ -45,6 +49,12 @@ def independent_pivots(
 
 def dense_pivots(block: Floats, least: float, preference: Floats) -> tuple[Ints, Ints]:
     """Rows and columns of a well-conditioned square submatrix of the rank that `least` resolves."""
+    if _LARGE_ROWS <= len(block) <= block.shape[1]:
+        # Pivoted QR is ten times slower than an LU, which is enough if it shows the rows clearly independent.
+        factors, swaps, _ = lapack.dgetrf((block * (preference / preference.max())).T, overwrite_a=1)
+        if lapack.dgecon(factors[: len(block)], 1.0)[0] > _CLEARLY * least:
+            order = lapack.dlaswp(np.arange(len(factors), dtype=float)[:, None], swaps)
+            return np.arange(len(block)), order[: len(block), 0].astype(np.int64)
     Q, R, rows = la.qr(block.T, mode="economic", pivoting=True, check_finite=False)
     rank = int(np.count_nonzero(np.abs(np.diag(R)) > least))
     if rank == 0:

@@ -34,6 +34,18 @@ def test_rank_basis_and_solution(monkeypatch, seed, density, most_copied):
     assert len(eliminate(sp.csr_array(M), rhs, rank_only=True).dependent) == 30
 
 
+@pytest.mark.parametrize("rank", [450, 440])
+def test_a_large_dense_block(rank):
+    M, rng = of_known_rank(0, rank, 450, 480, 1.0)
+    M = (rng.normal(size=(450, 450)) / np.abs(M).max(axis=1)) @ M
+    rhs = M @ rng.standard_normal(480)
+    echelon = eliminate(sp.csr_array(M), rhs)
+    assert (len(echelon.pivot_rows), len(echelon.dependent)) == (rank, 450 - rank)
+    assert np.abs(echelon.basis.data).max() < 100
+    assert np.abs(M @ echelon.basis.toarray()).max() <= 1e-10 * np.abs(M).max()
+    assert np.abs(M @ echelon.particular - rhs).max() <= 1e-10 * np.abs(rhs).max()
+
+
 def test_a_long_cycle_has_one_dependent_row_and_an_exact_basis():
     n = 20000
     M = sp.eye_array(n) - sp.eye_array(n, k=1) - sp.eye_array(n, k=1 - n)
