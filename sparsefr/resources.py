@@ -20,6 +20,7 @@ class Deadline:
     """A moment on the wall clock, so that it means the same to a worker in another process."""
 
     moment: float = math.inf
+    name: str = "the time limit"  # in reports
 
     @classmethod
     def after(cls, seconds: float | None) -> Deadline:
@@ -33,9 +34,10 @@ class Deadline:
     def passed(self) -> bool:
         return time.time() >= self.moment
 
-    def within(self, seconds: float) -> Deadline:
+    def within(self, seconds: float, name: str | None = None) -> Deadline:
         """This deadline, or `seconds` from now if that comes first."""
-        return Deadline(min(self.moment, time.time() + seconds))
+        moment = time.time() + seconds
+        return self if self.moment <= moment else Deadline(moment, name or self.name)
 
 
 def machine_memory() -> int:

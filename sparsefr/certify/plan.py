@@ -90,4 +90,5 @@ class Plan:
             return self
         wall, processor = time.perf_counter() - self.begun[0], time.process_time() - self.begun[1]
         slowness = min(max(wall / max(processor, 1e-3), 1.0), _MOST_SLOWNESS)
-        return self.until(self.deadline.within(max(slowness * SPARE, _CERTIFYING * wall)))
+        seconds = max(slowness * SPARE, _CERTIFYING * wall)
+        return self.until(self.deadline.within(seconds, "the budget for evidence"))

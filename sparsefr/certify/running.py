@@ -144,7 +144,7 @@ def _feasibility(known: Evidence, side: Side, plan: Plan) -> Run:
         witness.solve_for_interior(plan.solver)
     solver, point = plan.solver if witness.last_run else None, witness.interior
     if point is None and not is_homogeneous(problem, side):
-        found = _unchecked(known, side, exact or witness.last_run or Outcome("time_limit"), plan.solver)
+        found = _unchecked(known, side, exact or witness.last_run or Outcome("time_limit"), plan)
         points = found.points and {side: found.points[side], other: origin(problem, other)}
         evidence = replace(found.evidence, estimate=problem.origin.constant if points else None)
         return replace(found, evidence=evidence, points=points, solver=solver)
@@ -153,11 +153,11 @@ def _feasibility(known: Evidence, side: Side, plan: Plan) -> Run:
     return Run(evidence, points, points, {} if point is None else {side: point}, solver=solver)
 
 
-def _unchecked(known: Evidence, side: Side, outcome: Outcome, solver: str) -> Run:
+def _unchecked(known: Evidence, side: Side, outcome: Outcome, plan: Plan) -> Run:
     """The solver's answer, with its errors."""
-    problem, iterate, trouble = known.problem, outcome.iterate, ""
+    problem, iterate, solver, trouble = known.problem, outcome.iterate, plan.solver, ""
     if outcome.status == "time_limit":
-        trouble = f"the time limit stopped the solver{f': {outcome.message}' * bool(outcome.message)}"
+        trouble = f"{plan.deadline.name} stopped the solver{f': {outcome.message}' * bool(outcome.message)}"
     elif outcome.status == "ill_posed":
         trouble = "the problem is degenerate, and the search did not reach its minimal face"
     elif outcome.status in _RAYS and iterate is not None:
@@ -183,7 +183,7 @@ def _drift(problem: Problem, x: Floats, y: Floats) -> float:
 
 def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact: bool = False) -> Run:
     """The solver's answer, with feasible points of the two sides next to it if there are any."""
-    found = _unchecked(known, side, outcome, plan.solver)
+    found = _unchecked(known, side, outcome, plan)
     if found.iterate is None or not found.points or max(found.iterate.errors) > 10 * ACCEPTED:
         return found
     _log.info("certifying the value")
@@ -210,7 +210,10 @@ def _bracketed(known: Evidence, side: Side, outcome: Outcome, plan: Plan, exact:
             evidence = with_pair(
                 evidence, side, packed(problem, x), y, 10 * evidence.error, _drift(problem, x, y)
             )
-    narrow = len(ends) == 2 and not exact and evidence.width <= NARROW
+    # Large multipliers let small residuals carry the objective of the solver's own point out of the bracket.
+    (lower, upper), own = evidence.bounds, objective_at(problem, side, found.points[side])
+    strays = max(lower - own, own - upper) > ACCEPTED / 10 * max(1.0, abs(own))
+    narrow = len(ends) == 2 and not exact and evidence.width <= (ACCEPTED if strays else NARROW)
     return replace(
         found,
         evidence=evidence,

@@ -80,7 +80,7 @@ def _is_settled(state: State, side: Side) -> bool:
 
 def _obstacle(state: State) -> str | None:
     if state.search.deadline.passed:
-        return "the time limit stopped the search"
+        return f"{state.search.deadline.name} stopped the search"
     if state.problem.origin.noise > Margins(0.0, state.search.regularize).most_noise:
         return "the search stopped: the face is too inexact to support another round"
     return None

@@ -15,6 +15,7 @@ from sparsefr.certify.verdict import Route, Run, Verdict
 from sparsefr.checks.value import Claim, Evidence
 from sparsefr.finders.search import Search
 from sparsefr.presolve.chain import Chain
+from sparsefr.presolve.loop import shrunk
 from sparsefr.presolve.state import State
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
@@ -71,6 +72,15 @@ def test_a_solver_stopped_by_the_clock_leaves_its_point(monkeypatch):
     assert (result.status, result.value, result.certified) == ("unknown", None, False)
     assert "time limit" in str(result)
     assert result.solution.primal_value == pytest.approx(VALUE, abs=1e-2)
+
+
+@pytest.mark.parametrize(("limit", "cause"), [(None, "the budget for evidence"), (0.0, "the time limit")])
+def test_a_search_names_the_deadline_that_stopped_it(limit, cause, monkeypatch):
+    monkeypatch.setattr(plan, "SPARE", 0.0)
+    monkeypatch.setattr(plan, "_CERTIFYING", 0.0)
+    budget = plan.Plan(Search(Deadline.after(limit)), "auto", "auto").certifying()
+    state = shrunk(budget.start(DEGENERATE), "primal", budget.all_finders)
+    assert state.history.undecided == (f"{cause} stopped the search",)
 
 
 def test_an_early_point_comes_back_through_the_other_sides_face(monkeypatch):

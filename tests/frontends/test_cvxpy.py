@@ -361,6 +361,15 @@ def test_a_huge_bound_costs_no_accuracy(bound):
     assert all(np.abs(constraint.dual_value).max() <= 1e-7 for constraint in bounds)
 
 
+@pytest.mark.parametrize("order", [10, 60])
+def test_the_variables_reach_the_value_beside_a_constant_that_cancels(order):
+    M, X = np.random.default_rng(0).normal(size=(order, order)), cp.Variable((order, order), symmetric=True)
+    C = (M + M.T) / 2 + 1e7 * np.eye(order)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(C, X)) - 1e7), [X >> 0, cp.trace(X) == 1])
+    solve(problem)
+    assert problem.value == pytest.approx(np.linalg.eigvalsh(C - 1e7 * np.eye(order))[0], rel=1e-6)
+
+
 @pytest.mark.parametrize("slope", [0, 1e-3])
 def test_a_huge_bound_that_is_reached_still_holds(slope):
     x = cp.Variable()

@@ -62,7 +62,7 @@ def maximum_rank_pair(rows: Rows, search: Search, accuracy: float = ACCURACY) ->
     )
     outcome = choice.run(conic_problem(space, rows.solver_rows()), settings)
     if outcome.status == "time_limit":
-        raise Undecided("the time limit was reached")
+        raise Undecided(f"{search.deadline.name} was reached")
     if outcome.iterate is None:
         raise Undecided(f"its solver failed ({outcome.message or outcome.status})")
     pair = pair_of(outcome.iterate)

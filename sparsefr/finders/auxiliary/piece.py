@@ -85,7 +85,7 @@ def plain_rotation(cones: Cones, length: int) -> Sparse:
 def examine(piece: Piece, side: Side, noise: float, search: Search) -> Answer:
     try:
         if search.deadline.passed:
-            raise Undecided("the time limit was reached")
+            raise Undecided(f"{search.deadline.name} was reached")
         combinations, rows = _without_free(piece, noise, search.deadline)
         return _answer(piece, side, rows, combinations, reduce_system(rows, side, search))
     except Undecided as doubt:

@@ -61,7 +61,7 @@ class Allowance:
     def spend(self, iterations: float = 0, flops: float = 0.0) -> None:
         self._left -= iterations / _AFFORDABLE_ITERATIONS + flops / _AFFORDABLE_FLOPS
         if self.search.deadline.passed:
-            raise Undecided("the time limit was reached")
+            raise Undecided(f"{self.search.deadline.name} was reached")
         if self._left < 0:
             raise Undecided("polishing its certificate took too long (use method full)")
 

@@ -53,7 +53,7 @@ def largest_support(system: System, noise: float, budget: highs.Budget, searched
     if budget.iterations(M) < budget.least_share * M.shape[0]:
         raise Undecided("it is too large")
     if _PRESOLVE_SECONDS * M.nnz > budget.deadline.remaining:
-        raise Undecided("the time limit leaves too little for it")
+        raise Undecided(f"{budget.deadline.name} leaves too little for it")
     M, scale = _balanced(M)
     free = alive < system.free
     with suppress(MemoryError, np.linalg.LinAlgError):
