@@ -20,6 +20,7 @@ from sparsefr.certify.unreduced import follow_path, on_best_form
 from sparsefr.certify.verdict import Verdict
 from sparsefr.checks.residuals import entrywise_error
 from sparsefr.checks.value import ACCEPTED, Claim, attained_by_structure, objective
+from sparsefr.finders import INTERIOR
 from sparsefr.model import Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, without
 from sparsefr.solvers.cost import solver_seconds
@@ -219,7 +220,10 @@ def _gap(verdict: Verdict, plan: Plan) -> float | None:
         return 0.0
     if not plan.affords(problem):
         return None
-    opposite = settle(plan.start(problem), other, plan).best
+    start = plan.start(problem)
+    if other in start.searched(INTERIOR, other).history.minimal:
+        return 0.0
+    opposite = settle(start, other, plan).best
     if not opposite.claim.certified or opposite.claim.status == "unbounded":
         return None
     if opposite.value is None:

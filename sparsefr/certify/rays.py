@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsefr.certify.approach import only_side
 from sparsefr.certify.derived import rays
-from sparsefr.certify.plan import Plan
+from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.points import as_solution
 from sparsefr.certify.strategies import settle
 from sparsefr.checks.certificate import check, is_definite_ray
@@ -42,7 +42,8 @@ def strength(proof: Chain, side: Side, plan: Plan) -> Strength:
             ray = _mapped_back(proof)
     if sharp and ray is not None:
         return Strength(False, ray)
-    if not plan.affords(problem):
+    # A search that has just failed to prove the infeasibility would fail again here.
+    if not plan.affords(problem, SPARE if proof.infeasible else INSTANT):
         return Strength(False if sharp and len(proof.steps) == 1 else None, ray)
     holder = other_side(side)
     found = settle(plan.start(rays(problem, side)), holder, plan).best

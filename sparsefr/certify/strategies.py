@@ -65,8 +65,6 @@ def settle(start: State, side: Side, plan: Plan, regular: bool | None = False) -
 
 
 def _tried(progress: Progress, plan: Plan, names: Sequence[str]) -> Progress:
-    """Once there is an answer, its evidence gets time in proportion, unless the problem is a quick one, or
-    dense with no known interior: there the answer itself is in doubt."""
     budget = None
     for name in names:
         started = progress.attempts or progress.searched
@@ -82,12 +80,19 @@ def _tried(progress: Progress, plan: Plan, names: Sequence[str]) -> Progress:
         if progress.attempts > before.attempts:
             _log.info("strategy '%s': %s", name, progress.best.claim.doubt or progress.best.claim.status)
             progress = replace(progress, tried=(*before.tried, name, *progress.tried[len(before.tried) :]))
-        best, problem = progress.best, progress.best.route.own.problem
-        if budget or best.claim.certified or not progress.has_answer or solves_within(problem, INSTANT):
-            continue
-        if is_sparse(problem) or best.is_regular:
-            budget = plan.until(best.run.until) if best.run.until else plan.certifying()
+        budget = budget or _budget(progress, plan)
     return progress
+
+
+def _budget(progress: Progress, plan: Plan) -> Plan | None:
+    """Once there is an answer, its evidence gets time in proportion, unless the problem is a quick one, or
+    dense with no known interior: there the answer itself is in doubt."""
+    best, problem = progress.best, progress.best.route.own.problem
+    if best.claim.certified or not progress.has_answer or not (is_sparse(problem) or best.is_regular):
+        return None
+    if best.run.seconds <= 2 * INSTANT and solves_within(problem, INSTANT):
+        return None
+    return plan.until(best.run.until) if best.run.until else plan.certifying()
 
 
 def _direct(progress: Progress, plan: Plan) -> Progress:
@@ -219,10 +224,13 @@ def _rescaled(progress: Progress, plan: Plan) -> Progress:
     """The reduced problem in other units."""
     if not _is_worthwhile(progress, plan) or progress.route.both.chain.infeasible:
         return progress
+    budget = None
     for verdict in rescaled_attempts(_final(progress, plan), replace(plan, patient=True)):
         before, progress = progress.best, progress.offered(verdict)
         settled = progress.best is before and progress.has_answer and verdict.run.evidence.error <= _DIGITS
-        if progress.best.claim.certified or plan.deadline.passed or settled:
+        budget = budget or _budget(progress, plan)
+        late = verdict.run.seconds > budget.deadline.remaining if budget else plan.deadline.passed
+        if progress.best.claim.certified or late or settled:
             break
     return progress
 

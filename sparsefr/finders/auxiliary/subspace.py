@@ -34,6 +34,7 @@ RESIDUAL_OVER_ERROR = 20.0
 # Factors of normal equations that leave more than this of a right-hand side cannot be refined.
 _USEFUL_SOLVE = 1e-3
 _SMALL_FLOPS = 3e8  # an SVD that is cheaper than setting up sparse factors and iterating with them
+_SMALL_ENTRIES = 5e5  # of its basis, which each of a thousand projections reads
 _LARGE_SVD = 200
 _SVD_SECONDS = 5e-10  # for each entry times the rank; nothing can interrupt it
 _DENSE_SHARE = 0.1  # of nonzeros, from which sparse products gain nothing
@@ -145,7 +146,7 @@ class SparseRows:
         if shortage := _dense_shortage(self.M):
             raise Undecided(f"its rows must be orthonormalised, which {shortage}")
         if _SVD_SECONDS * self.M.shape[0] * self.M.shape[1] * min(self.M.shape) > self._deadline.remaining:
-            raise Undecided("the time limit leaves too little to orthonormalise its rows")
+            raise Undecided(f"{self._deadline.name} leaves too little to orthonormalise its rows")
         return DenseRows(self.space, self.M.toarray(), self.noise)
 
 
@@ -157,7 +158,8 @@ def row_space(space: Space, M: Sparse | Floats, noise: float, deadline: Deadline
     if isinstance(M, np.ndarray):
         return DenseRows(space, M, noise)
     entries = float(M.shape[0]) * M.shape[1]
-    if entries * min(M.shape) <= _SMALL_FLOPS or (M.nnz >= _DENSE_SHARE * entries and not _dense_shortage(M)):
+    is_small = entries <= _SMALL_ENTRIES and entries * min(M.shape) <= _SMALL_FLOPS
+    if is_small or (M.nnz >= _DENSE_SHARE * entries and not _dense_shortage(M)):
         return DenseRows(space, M.toarray(), noise)
     rows = SparseRows(space, M, noise, deadline)
     return rows if rows.condition <= _MOST_SPARSE_CONDITION else rows.dense

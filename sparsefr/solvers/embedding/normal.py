@@ -25,6 +25,7 @@ _CHUNK = 1 << 21  # entries of A that are scaled at a time
 _AFFORDABLE_FLOPS = 3e10  # about a second an iteration, for digits that are otherwise lost
 _QUICK_FLOPS = 2e9  # the same, for a run that is not patient
 _SPARE_FLOPS, _SPARE_ERROR = 2e8, 1e-9  # the same, for its digits beyond this error
+_USABLE_ERROR = 1e-4  # a run that stalls above it has given nothing
 _AFFORDABLE_ENTRIES = 5e7
 _SPARSE_SLOWNESS = 5  # of a library that does not know the cliques, beside the plan for them
 
@@ -73,7 +74,7 @@ class NormalEquations:
     def sharpen(self, error: float) -> bool:
         """Whether there was a more accurate method to turn to, that is worth its cost at this error."""
         data, quick = self._data, _QUICK_FLOPS if error > _SPARE_ERROR else _SPARE_FLOPS
-        most_flops = _AFFORDABLE_FLOPS if self._patient else quick
+        most_flops = _AFFORDABLE_FLOPS if self._patient or error > _USABLE_ERROR else quick
         if self._orthogonal or not data.sparse.nnz:
             return False
         height = len(data.triangle[0]) + data.rows
