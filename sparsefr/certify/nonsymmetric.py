@@ -179,8 +179,9 @@ class _Run:
             inner = self._aimless(each).iterate if objective(problem, each).any() else best
             if inner is not None and inner.tau:
                 evidence = _with_end(evidence, each, points[each], _point(inner, each))
-        if (gap := (solution.errors or [None] * 6)[4]) is not None:  # moving x can move its value
-            evidence = replace(evidence, error=max(evidence.error, abs(gap)))
+        gap = (solution.errors or [None] * 6)[4] or 0.0  # moving x can move its value
+        worth = _worth_of_residuals(problem, best) / max(1.0, abs(evidence.estimate or 0.0))
+        evidence = replace(evidence, error=max(evidence.error, abs(gap), worth))
         if objective(self.chain.original, side).any():
             evidence = with_lost_digits(evidence, self.chain, points, solution)
         keeps, error = self.chain.maps_back(side), infeasibility(solution, side)
@@ -225,11 +226,19 @@ class _Run:
             "finite", "" if strictly else f"the {side} side has no known interior point", strictly
         )
         claim = unboundedness_claim(side, other, feasible, strictly or ray is not None or not other.certified)
+        claim = other if other.status == "unknown" else claim
         return _Answer(claim, evidence, recovered(self.chain, as_solution(problem, {side: point})), ray)
 
 
 def _point(iterate: Iterate, side: Side) -> Floats:
     return iterate.x.values if side == "primal" else iterate.y
+
+
+def _worth_of_residuals(problem: Problem, pair: Iterate) -> float:
+    """How far they can move the value. One that is small beside b or c may meet a huge entry of y or x."""
+    x = problem.weights * pair.x.packed(problem)
+    primal, dual = problem.b - problem.A @ x, problem.c - problem.A.T @ pair.y - pair.s.packed(problem)
+    return float(np.abs(primal) @ np.abs(pair.y) + np.abs(dual) @ np.abs(x))
 
 
 def _with_end(evidence: Evidence, side: Side, optimum: Floats, interior: Floats) -> Evidence:
@@ -263,10 +272,9 @@ def _infeasibility(
     wider = replace(cones, nonneg=cones.nonneg + len(curved), **grouped([]))
     data = problem.A @ M, problem.b, problem.c @ M, problem.i, problem.j, problem.origin
     found = solve(with_cancellation(packed_problem(wider, *data), chain.problem.cancellation), side)
-    claim, ray = (
-        infeasibility_claim(side, side if found.status == "infeasible" and found.certified else None),
-        found.ray,
-    )
+    if found.status != "infeasible":
+        return Claim(doubt="the solver's ray does not hold, and may point to a far optimum"), None
+    claim, ray = infeasibility_claim(side, side if found.certified else None), found.ray
     if ray is None:
         return claim, None
     if ray.vector is not None:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from sparsefr.model import Cones, Floats, Mask
-from sparsefr.tolerances import EPSILON
+from sparsefr.tolerances import EPSILON, NEGLIGIBLE
 
 Matrix = list[list[Any]]  # 3 by 3; an entry is a number, or an array with one for each cone
 
 ROOM = 1 + 4096 * EPSILON  # moves a tangent plane outwards by more than its rounding
-_STEEPEST = 100.0  # the logarithm of a tangent plane's slope
+# The logarithm of a tangent plane's slope. A steeper one has a coefficient that would pass for rounding.
+_STEEPEST = -np.log(100 * NEGLIGIBLE)
 
 
 @dataclass(frozen=True)

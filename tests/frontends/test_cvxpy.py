@@ -414,6 +414,30 @@ def test_exponential_and_power_cones_around_a_face(name, flat, side):
         assert own.dual_value == pytest.approx(other.dual_value, abs=1e-4)
 
 
+def far_or_thin_models():
+    u, v, X = cp.Variable(), cp.Variable(), cp.Variable((2, 2), PSD=True)
+    return {
+        "far exponential": (cp.exp(u), [u >= 65], np.exp(65)),
+        "far logarithm": (u, [cp.log(u) >= 70], np.exp(70)),
+        "far power": (u, [cp.PowCone3D(u, 1, 2, 0.02)], 2.0**50),
+        "far entropy": (-cp.entr(u) - 40 * u, [], -np.exp(39)),
+        "thin block": (1e7 * X[0, 0] + cp.exp(v) - v, [X[0, 1] == 1, X[1, 1] <= 1e7], 2),
+    }
+
+
+@pytest.mark.parametrize("name", far_or_thin_models())
+def test_a_far_optimum_beside_a_nonsymmetric_cone_is_right_or_unknown(name):
+    objective, constraints, value = far_or_thin_models()[name]
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    try:
+        solve(problem, solver="clarabel")
+    except cp.SolverError as error:
+        assert "No answer" in str(error)
+    else:
+        assert problem.value == pytest.approx(value, rel=1e-6)
+
+
 @pytest.mark.parametrize("unit", [1e4, 1e6])
 def test_the_inverse_of_a_covariance_in_large_units(unit):
     samples, X = np.random.default_rng(0).standard_normal((8, 4)), cp.Variable((4, 4), PSD=True)
