@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib.machinery import ModuleSpec, PathFinder
@@ -57,8 +58,13 @@ def loading() -> Iterator[None]:
 def exit_after(command: Callable[[], int]) -> NoReturn:
     """Ends the process with the command's status, without taking hundreds of modules apart one by one.
 
-    Threads are still joined, and the exit handlers that the command registers run first.
+    Threads are still joined, and the exit handlers that the command registers run first. Inside another
+    program, as through `runpy`, this only raises SystemExit: that program may go on, and has its own status.
     """
+    frames = traceback.walk_stack(sys._getframe(1))
+    callers = [frame for frame, _ in frames if frame.f_globals.get("__name__") != "runpy"]
+    if len(callers) > 2:  # the entry point, and the script that calls it
+        sys.exit(command())
     status: int | None = None
 
     @atexit.register

@@ -177,6 +177,21 @@ def test_the_quick_exit_keeps_the_status_the_output_and_the_exit_handlers():
     assert (done.returncode, done.stdout.split(), done.stderr) == (3, ["unflushed", "handler"], "")
 
 
+@pytest.mark.parametrize("alter_sys", [False, True])
+def test_a_program_that_runs_the_command_keeps_its_own_status_and_exit_handlers(alter_sys):
+    script = f"""
+import atexit, runpy, sys
+atexit.register(print, "handler")
+sys.argv = ["sparsefr", "info", sys.argv[1]]
+try:
+    runpy.run_module("sparsefr", run_name="__main__", alter_sys={alter_sys})
+except SystemExit as end:
+    sys.exit(end.code + 7)
+"""
+    done = python(script, QUARTIC)
+    assert (done.returncode, done.stdout.split()[-1]) == (7, "handler")
+
+
 def test_a_solve_loads_no_library_that_it_does_not_use_and_all_stay_within_reach():
     script = """
 import sys
