@@ -39,6 +39,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.claims import unpacked
 from sparsefr.solvers.outcome import Iterate, Outcome, Settings
+from sparsefr.steps.dimacs import measured
 
 _ASKED = 1e-10  # of a solver's relative errors, which the share of a Slater point has to outweigh
 _USUAL = 1e-8  # Clarabel's own default. Past it, a run can lose what it had reached
@@ -169,12 +170,12 @@ class _Run:
 
     def _optimum(self, best: Iterate) -> _Answer:
         problem, side = self.chain.problem, self.side
-        points = {each: _point(best, each) for each in _SIDES}
+        points: dict[Side, Floats] = {"primal": best.x.values, "dual": self._inside(best.y)}
         solution, residual = self._recovered(points), max(best.errors.primal, best.errors.dual)
         if None not in (returned := [infeasibility(solution, each) for each in _SIDES]):
             residual = min(residual, max(error or 0.0 for error in returned))
         x, drift = packed(problem, points["primal"]), abs(float(best.x.values @ best.s.values))
-        evidence = with_pair(Evidence(problem), side, x, best.y, residual, drift)
+        evidence = with_pair(Evidence(problem), side, x, points["dual"], residual, drift)
         for each in _SIDES if evidence.error <= ACCEPTED else ():
             inner = self._aimless(each).iterate if objective(problem, each).any() else best
             if inner is not None and inner.tau:
@@ -192,6 +193,18 @@ class _Run:
             else:
                 claim = guessed_attainment(claim, error is not None, "attainment was not decided")
         return _Answer(claim, evidence, solution)
+
+    def _inside(self, y: Floats) -> Floats:
+        """With a small share of an interior point, if that mends a huge slack which just misses the cones."""
+        problem = self.chain.problem
+
+        def is_feasible(y: Floats) -> bool:
+            return (infeasibility(measured(problem, Solution(y)), "dual") or 0.0) <= ACCEPTED / 10
+
+        if is_feasible(y) or not (inner := self._aimless("dual").iterate) or not inner.tau:
+            return y
+        mixed = _mixed(problem, "dual", y, inner.y, ACCEPTED / 100 * max(1.0, abs(float(problem.b @ y))))
+        return mixed if is_feasible(mixed) else y
 
     def _recovered(self, points: dict[Side, Floats]) -> Solution:
         """With x moved onto its equations, if the units of the original rows magnify its residual."""
@@ -246,13 +259,18 @@ def _with_end(evidence: Evidence, side: Side, optimum: Floats, interior: Floats)
     problem = evidence.problem
     with suppress(VerificationError):
         evidence = evidence.with_slater(as_slater(problem, side, interior))
-    apart = abs(objective_at(problem, side, interior) - objective_at(problem, side, optimum))
     for width in (ACCEPTED / 100, ACCEPTED / 3) if side in evidence.slater else ():
         allowed = width * max(1.0, abs(evidence.estimate or 0.0))
         with suppress(VerificationError):
-            mixed = optimum + allowed / max(apart, allowed) * (interior - optimum)
+            mixed = _mixed(problem, side, optimum, interior, allowed)
             return evidence.with_end(as_slater(problem, side, mixed))
     return evidence
+
+
+def _mixed(problem: Problem, side: Side, optimum: Floats, interior: Floats, allowed: float) -> Floats:
+    """The optimum, moved towards the interior point until its value has changed by `allowed`."""
+    apart = abs(objective_at(problem, side, interior) - objective_at(problem, side, optimum))
+    return optimum + allowed / max(apart, allowed) * (interior - optimum)
 
 
 def _infeasibility(
