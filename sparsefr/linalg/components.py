@@ -41,7 +41,7 @@ def linked_labels(M: Sparse) -> tuple[Ints, Ints]:
     starts = np.searchsorted(shared, M.indptr)
     graph = sp.csr_array((np.ones(len(shared)), other[shared], starts), shape=(count, count))
     found, labels = connected_components(graph, directed=False)
-    columns, empty = np.append(labels, 0)[owner], np.flatnonzero(owner < 0)
+    columns, empty = np.append(labels, np.int64(0))[owner], np.flatnonzero(owner < 0)
     columns[empty] = found + np.arange(len(empty))
     return labels, columns
 
