@@ -34,6 +34,8 @@ KIND = NonsymmetricKind(
 )
 '''
 USE = """
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 import sparsefr
@@ -58,7 +60,7 @@ assert (result.status, result.certified) == ("infeasible", True)
 
 sparsefr.write(problem, "problem.cbf")
 assert sparsefr.read("problem.cbf").fingerprint == problem.fingerprint
-with pytest.raises(ValueError, match="scs does not take toy"):
+with pytest.raises(ValueError, match="scs does not take toy" if find_spec("scs") else "SCS is not installed"):
     sparsefr.solve(problem, solver="scs")
 with pytest.raises(ValueError, match="cannot hold .*round"):
     sparsefr.write(problem, "problem.mat")
