@@ -142,6 +142,7 @@ class _Run:
     deadline: Deadline
     solve: SolveSymmetric
     tolerance: float = _ASKED
+    _aimless_runs: dict[Side, Outcome] = field(default_factory=dict, init=False)
 
     def answer(self) -> _Answer:
         outcome, nothing = self._outcome(self.chain.problem), Evidence(self.chain.problem)
@@ -166,7 +167,9 @@ class _Run:
 
     def _aimless(self, side: Side) -> Outcome:
         """With no objective, an interior-point method ends in the relative interior."""
-        return self._outcome(homogeneous(self.chain.problem, other_side(side)))
+        if side not in self._aimless_runs:
+            self._aimless_runs[side] = self._outcome(homogeneous(self.chain.problem, other_side(side)))
+        return self._aimless_runs[side]
 
     def _optimum(self, best: Iterate) -> _Answer:
         problem, side = self.chain.problem, self.side
