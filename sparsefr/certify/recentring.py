@@ -19,7 +19,6 @@ from sparsefr.solvers.outcome import Iterate, Outcome, Point, Settings
 
 _CLOSE = 1e-8  # an error that needs no restart
 _FINEST = 1e-13  # asked of a restart, whose errors grow on the way back to the given coordinates
-_ROUGH = 1e-4  # an error at which a run has found an optimum, though not its digits
 _RESTARTS = 3
 
 
@@ -28,18 +27,7 @@ def restarted(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome:
     near = first.iterate
     if first.status != "stalled" or first.error <= _CLOSE or not near:
         return first
-    if not near.tau:
-        return past_ray(problem, near, deadline) or first
-    value = float(problem.b @ near.y)
-    for _ in range(_RESTARTS):
-        last, own_error = _recentred(problem, near, deadline)
-        if not (near := last.iterate):
-            break
-        if own_error <= _CLOSE and near.errors.gap <= ACCEPTED / 10:
-            # Small residuals do not make up for a value that the restart refutes.
-            agree = abs(problem.b @ near.y - value) <= ACCEPTED / 10 * max(1.0, abs(value))
-            return first if agree and first.error < last.error else last
-    return first
+    return (_converged(problem, first, deadline) if near.tau else past_ray(problem, near, deadline)) or first
 
 
 def past_ray(problem: Problem, ray: Iterate, deadline: Deadline) -> Outcome | None:
@@ -49,8 +37,24 @@ def past_ray(problem: Problem, ray: Iterate, deadline: Deadline) -> Outcome | No
         if not last.iterate:
             break
         if last.iterate.tau:
-            return restarted(problem, last, deadline) if own_error <= _ROUGH else None
+            return _converged(problem, last, deadline) or (last if own_error <= _CLOSE else None)
         ray = last.iterate
+    return None
+
+
+def _converged(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome | None:
+    """If restarts from the first outcome's point converge, the better of it and their end."""
+    near = first.iterate
+    assert near is not None
+    value = float(problem.b @ near.y)
+    for _ in range(_RESTARTS):
+        last, own_error = _recentred(problem, near, deadline)
+        if not (near := last.iterate):
+            break
+        if own_error <= _CLOSE and near.errors.gap <= ACCEPTED / 10:
+            # Small residuals do not make up for a value that the restart refutes.
+            agree = abs(problem.b @ near.y - value) <= ACCEPTED / 10 * max(1.0, abs(value))
+            return first if agree and first.error < last.error else last
     return None
 
 

@@ -24,7 +24,7 @@ def test_a_far_optimum_is_no_ray(least):
     assert (result.status, result.value) == ("optimal", pytest.approx(np.exp(least)))
 
 
-@pytest.mark.parametrize("base", [1e7, 3e8, 9e8, 1e9, 2e9, 1e11])
+@pytest.mark.parametrize("base", [1e7, 3e8, 9e8, 1e9, 2e9, 3e10, 1e11, 3e11])
 def test_a_power_of_a_large_number(base):
     """min x with x^(2/3) >= base."""
     problem = sparsefr.Problem([[0, 1, 0], [0, 0, 1]], [1, base], [1, 0, 0], sparsefr.Cones(power=[2 / 3]))
