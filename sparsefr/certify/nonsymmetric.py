@@ -20,7 +20,7 @@ from sparsefr.certify.attempt import with_lost_digits
 from sparsefr.certify.diagnosis import Diagnosis, SideDiagnosis
 from sparsefr.certify.doubts import guessed_attainment, judged_value, with_pair
 from sparsefr.certify.points import as_slater, as_solution, objective_at, packed
-from sparsefr.certify.recentring import past_ray, restarted
+from sparsefr.certify.recentring import past_ray, restarted, worth_of_residuals
 from sparsefr.certify.result import Result
 from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, attained_by_structure, objective
@@ -184,7 +184,7 @@ class _Run:
             if inner is not None and inner.tau:
                 evidence = _with_end(evidence, each, points[each], _point(inner, each))
         gap = (solution.errors or [None] * 6)[4] or 0.0  # moving x can move its value
-        worth = _worth_of_residuals(problem, best) / max(1.0, abs(evidence.estimate or 0.0))
+        worth = worth_of_residuals(problem, best) / max(1.0, abs(evidence.estimate or 0.0))
         evidence = replace(evidence, error=max(evidence.error, abs(gap), worth))
         if objective(self.chain.original, side).any():
             evidence = with_lost_digits(evidence, self.chain, points, solution)
@@ -248,13 +248,6 @@ class _Run:
 
 def _point(iterate: Iterate, side: Side) -> Floats:
     return iterate.x.values if side == "primal" else iterate.y
-
-
-def _worth_of_residuals(problem: Problem, pair: Iterate) -> float:
-    """How far they can move the value. One that is small beside b or c may meet a huge entry of y or x."""
-    x = problem.weights * pair.x.packed(problem)
-    primal, dual = problem.b - problem.A @ x, problem.c - problem.A.T @ pair.y - pair.s.packed(problem)
-    return float(np.abs(primal) @ np.abs(pair.y) + np.abs(dual) @ np.abs(x))
 
 
 def _with_end(evidence: Evidence, side: Side, optimum: Floats, interior: Floats) -> Evidence:

@@ -25,7 +25,8 @@ _RESTARTS = 3
 def restarted(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome:
     """The better of the first outcome and a restart that converges."""
     near = first.iterate
-    if first.status != "stalled" or first.error <= _CLOSE or not near:
+    stalled = first.status == "stalled" and first.error > _CLOSE
+    if not near or not (stalled or _is_loose(problem, first)):
         return first
     return (_converged(problem, first, deadline) if near.tau else past_ray(problem, near, deadline)) or first
 
@@ -42,6 +43,21 @@ def past_ray(problem: Problem, ray: Iterate, deadline: Deadline) -> Outcome | No
     return None
 
 
+def worth_of_residuals(problem: Problem, pair: Iterate) -> float:
+    """How far they can move the value. One that is small beside b or c may meet a huge entry of y or x."""
+    x = problem.weights * pair.x.packed(problem)
+    primal, dual = problem.b - problem.A @ x, problem.c - problem.A.T @ pair.y - pair.s.packed(problem)
+    return float(np.abs(primal) @ np.abs(pair.y) + np.abs(dual) @ np.abs(x))
+
+
+def _is_loose(problem: Problem, outcome: Outcome) -> bool:
+    """Whether the errors are small, and yet leave the value in doubt."""
+    if not (pair := outcome.iterate) or not outcome.error <= ACCEPTED:
+        return False
+    value = problem.origin.constant + float(problem.b @ pair.y)
+    return worth_of_residuals(problem, pair) > ACCEPTED * max(1.0, abs(value))
+
+
 def _converged(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome | None:
     """If restarts from the first outcome's point converge, the better of it and their end."""
     near = first.iterate
@@ -54,7 +70,7 @@ def _converged(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome 
         if own_error <= _CLOSE and near.errors.gap <= ACCEPTED / 10:
             # Small residuals do not make up for a value that the restart refutes.
             agree = abs(problem.b @ near.y - value) <= ACCEPTED / 10 * max(1.0, abs(value))
-            return first if agree and first.error < last.error else last
+            return first if agree and first.error < last.error and not _is_loose(problem, first) else last
     return None
 
 

@@ -5,7 +5,7 @@ import sparsefr
 from sparsefr.steps.dimacs import measured
 
 
-@pytest.mark.parametrize("budget", [1e-6, 1e6])
+@pytest.mark.parametrize("budget", [1e-6, 1e5, 1e6, 3e6, 1e8, 3e8])
 def test_weighted_logarithms_of_a_budget_in_any_unit(budget):
     """max sum w_k log z_k with sum z_k = budget, in the cones (log z_k, 1, z_k)."""
     w = np.array([0.7, 1.2, 0.9, 1.1])
