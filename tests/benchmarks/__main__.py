@@ -1,9 +1,8 @@
 """Prints the measurements behind docs/benchmarks.md: `python -m tests.benchmarks [AREA ...]`."""
 
-import compileall
 import sys
 
-from tests.benchmarks.harness import INSTANCES, ROOT, run
+from tests.benchmarks.harness import INSTANCES, run
 
 AREAS = (
     "main_job",
@@ -33,7 +32,6 @@ def main(areas):
         sys.exit(f"no area {unknown.pop()!r}: choose from {', '.join(AREAS)}")
     if not INSTANCES.is_dir():
         sys.exit(f"the public problems are not in {INSTANCES}; set SPARSEFR_INSTANCES")
-    compileall.compile_dir(ROOT / "sparsefr", quiet=1)  # as an installed package is
     print("| check | target | measured | met |\n|---|---|---|---|", flush=True)
     failed = False
     for area in areas:

@@ -1,10 +1,12 @@
 """What the benchmarks share: running a command in a process of its own, and printing a table."""
 
+import compileall
 import json
 import os
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -28,10 +30,23 @@ class Run:
             return {}
 
 
+@cache
+def compiled():
+    """Writes the bytecode that `pip install` would, and gives the settings that let a process add to it.
+
+    uv writes none, and under PYTHONDONTWRITEBYTECODE every start would then compile NumPy and SciPy anew.
+    """
+    compileall.compile_dir(ROOT / "sparsefr", quiet=1)
+    writing = {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run([sys.executable, "-c", "import sparsefr"], cwd=ROOT, env=os.environ | writing, check=True)
+    return writing
+
+
 def run(*command, timeout=300):
     """A child inherits its parent's peak memory, so a small process in between starts and measures it."""
     launcher = [sys.executable, "-S", Path(__file__).with_name("launcher.py"), timeout, *command]
-    done = subprocess.run(list(map(str, launcher)), stdout=subprocess.PIPE, text=True, cwd=ROOT, check=True)
+    options = {"stdout": subprocess.PIPE, "text": True, "cwd": ROOT, "env": os.environ | compiled()}
+    done = subprocess.run(list(map(str, launcher)), check=True, **options)
     return Run(*json.loads(done.stdout))
 
 
