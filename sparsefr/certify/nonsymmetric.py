@@ -185,16 +185,17 @@ class _Run:
                 evidence = _with_end(evidence, each, points[each], _point(inner, each))
         gap = (solution.errors or [None] * 6)[4] or 0.0  # moving x can move its value
         worth = worth_of_residuals(problem, best) / max(1.0, abs(evidence.estimate or 0.0))
-        evidence = replace(evidence, error=max(evidence.error, abs(gap), worth))
+        error = max(evidence.error, abs(gap), worth, _worst_equation(problem, side, best) / 10)
+        evidence = replace(evidence, error=error)
         if objective(self.chain.original, side).any():
             evidence = with_lost_digits(evidence, self.chain, points, solution)
-        keeps, error = self.chain.maps_back(side), infeasibility(solution, side)
-        claim = judged_value(evidence, side, keeps, error)
+        keeps, miss = self.chain.maps_back(side), infeasibility(solution, side)
+        claim = judged_value(evidence, side, keeps, miss)
         if claim.status == "finite":
             if keeps and (other_side(side) in evidence.slater or not objective(problem, side).any()):
                 claim = attained_by_structure(claim)
             else:
-                claim = guessed_attainment(claim, error is not None, "attainment was not decided")
+                claim = guessed_attainment(claim, miss is not None, "attainment was not decided")
         return _Answer(claim, evidence, solution)
 
     def _inside(self, y: Floats) -> Floats:
@@ -248,6 +249,19 @@ class _Run:
 
 def _point(iterate: Iterate, side: Side) -> Floats:
     return iterate.x.values if side == "primal" else iterate.y
+
+
+def _worst_equation(problem: Problem, side: Side, pair: Iterate) -> float:
+    """The largest residual of the side beside its own terms. DIMACS errors let one huge datum hide it.
+
+    Equations such as x1 = 0 are left out, since they say nothing of how large x1 would otherwise be.
+    """
+    if side == "primal":
+        M, point, rhs, slack = problem.A, problem.weights * pair.x.packed(problem), problem.b, 0 * problem.b
+    else:
+        M, point, rhs, slack = problem.A.T, pair.y, problem.c, pair.s.packed(problem)
+    errors = np.abs(rhs - M @ point - slack) / (1 + np.abs(rhs) + abs(M) @ np.abs(point))
+    return float(errors[rhs != 0].max(initial=0))
 
 
 def _with_end(evidence: Evidence, side: Side, optimum: Floats, interior: Floats) -> Evidence:

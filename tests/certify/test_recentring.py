@@ -32,6 +32,19 @@ def test_a_power_of_a_large_number(base):
     assert (result.status, result.value) == ("optimal", pytest.approx(base**1.5))
 
 
+@pytest.mark.parametrize(
+    ("point", "cones"),
+    [
+        *(([x, 1, 0.9 * np.exp(x)], sparsefr.Cones(exp=1)) for x in (25, 30, 35)),
+        *(([1e12, 1, 1.01 * 1e12**a], sparsefr.Cones(power=[a])) for a in (0.3, 0.9)),
+    ],
+)
+def test_a_huge_datum_does_not_hide_a_broken_equation(point, cones):
+    """The equations fix a point outside the cone. One inside misses them by little, beside the largest."""
+    result = sparsefr.solve(sparsefr.Problem(np.eye(3), point, np.eye(3)[np.argmax(point)], cones))
+    assert result.status in ("infeasible", "unknown")
+
+
 def test_the_error_of_a_slack_is_its_distance_from_the_dual_cone():
     """s = (-1, -1, 1 - 1e-6) is just outside it, and far outside the exponential cone itself."""
     problem = sparsefr.Problem([[0, 1, 0]], [1], [-1, -1, 1 - 1e-6], sparsefr.Cones(exp=1))
