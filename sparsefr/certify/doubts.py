@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from sparsefr.checks.equations import equations_of
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, value_claim, value_terms
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.model import Floats, Problem, Side, other_side
+from sparsefr.solvers.outcome import Iterate
 from sparsefr.tolerances import EPSILON
 
 _ROUNDINGS = 50  # of its terms, by which a solver's value may be off though its two sides agree
@@ -29,6 +32,32 @@ def with_pair(
     spread = max(max(values) - min(values), drift) / max(1.0, abs(estimate))
     error = max(residual / 10, spread, _ROUNDINGS * EPSILON * terms / (1 + 2 * abs(estimate)))
     return replace(evidence, estimate=estimate, error=error, terms=terms)
+
+
+def worth_of_residuals(problem: Problem, pair: Iterate, value: float) -> float:
+    """How far they can move the value, relative to it. A small one may meet a huge entry of y or x."""
+    x, primal, dual = _residuals(problem, pair)
+    return float(primal @ np.abs(pair.y) + dual @ np.abs(x)) / max(1.0, abs(value))
+
+
+def worst_equation(problem: Problem, side: Side, pair: Iterate) -> float:
+    """The largest residual of the side beside its own terms. DIMACS errors let one huge datum hide it.
+
+    Equations such as x1 = 0 are left out, since they say nothing of how large x1 would otherwise be.
+    """
+    x, primal, dual = _residuals(problem, pair)
+    if side == "primal":
+        residual, rhs, terms = primal, problem.b, abs(problem.A) @ np.abs(x)
+    else:
+        residual, rhs, terms = dual, problem.c, abs(problem.A.T) @ np.abs(pair.y)
+    return float((residual / (1 + np.abs(rhs) + terms))[rhs != 0].max(initial=0))
+
+
+def _residuals(problem: Problem, pair: Iterate) -> tuple[Floats, Floats, Floats]:
+    """The weighted x, and the sizes of the residuals of each side."""
+    x = problem.weights * pair.x.packed(problem)
+    primal, dual = problem.b - problem.A @ x, problem.c - problem.A.T @ pair.y - pair.s.packed(problem)
+    return x, np.abs(primal), np.abs(dual)
 
 
 def judged_value(evidence: Evidence, side: Side, keeps_value: bool, infeasibility: float | None) -> Claim:

@@ -18,9 +18,15 @@ import numpy as np
 from sparsefr.certify import involvement
 from sparsefr.certify.attempt import with_lost_digits
 from sparsefr.certify.diagnosis import Diagnosis, SideDiagnosis
-from sparsefr.certify.doubts import guessed_attainment, judged_value, with_pair
+from sparsefr.certify.doubts import (
+    guessed_attainment,
+    judged_value,
+    with_pair,
+    worst_equation,
+    worth_of_residuals,
+)
 from sparsefr.certify.points import as_slater, as_solution, objective_at, packed
-from sparsefr.certify.recentring import past_ray, restarted, worth_of_residuals
+from sparsefr.certify.recentring import past_ray, restarted
 from sparsefr.certify.result import Result
 from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, attained_by_structure, objective
@@ -184,8 +190,8 @@ class _Run:
             if inner is not None and inner.tau:
                 evidence = _with_end(evidence, each, points[each], _point(inner, each))
         gap = (solution.errors or [None] * 6)[4] or 0.0  # moving x can move its value
-        worth = worth_of_residuals(problem, best) / max(1.0, abs(evidence.estimate or 0.0))
-        error = max(evidence.error, abs(gap), worth, _worst_equation(problem, side, best) / 10)
+        worth = worth_of_residuals(problem, best, evidence.estimate or 0.0)
+        error = max(evidence.error, abs(gap), worth, worst_equation(problem, side, best) / 10)
         evidence = replace(evidence, error=error)
         if objective(self.chain.original, side).any():
             evidence = with_lost_digits(evidence, self.chain, points, solution)
@@ -249,19 +255,6 @@ class _Run:
 
 def _point(iterate: Iterate, side: Side) -> Floats:
     return iterate.x.values if side == "primal" else iterate.y
-
-
-def _worst_equation(problem: Problem, side: Side, pair: Iterate) -> float:
-    """The largest residual of the side beside its own terms. DIMACS errors let one huge datum hide it.
-
-    Equations such as x1 = 0 are left out, since they say nothing of how large x1 would otherwise be.
-    """
-    if side == "primal":
-        M, point, rhs, slack = problem.A, problem.weights * pair.x.packed(problem), problem.b, 0 * problem.b
-    else:
-        M, point, rhs, slack = problem.A.T, pair.y, problem.c, pair.s.packed(problem)
-    errors = np.abs(rhs - M @ point - slack) / (1 + np.abs(rhs) + abs(M) @ np.abs(point))
-    return float(errors[rhs != 0].max(initial=0))
 
 
 def _with_end(evidence: Evidence, side: Side, optimum: Floats, interior: Floats) -> Evidence:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.certify.doubts import worth_of_residuals
 from sparsefr.certify.points import Gauge
 from sparsefr.checks.value import ACCEPTED
 from sparsefr.cones import nonsymmetric
@@ -43,19 +44,12 @@ def past_ray(problem: Problem, ray: Iterate, deadline: Deadline) -> Outcome | No
     return None
 
 
-def worth_of_residuals(problem: Problem, pair: Iterate) -> float:
-    """How far they can move the value. One that is small beside b or c may meet a huge entry of y or x."""
-    x = problem.weights * pair.x.packed(problem)
-    primal, dual = problem.b - problem.A @ x, problem.c - problem.A.T @ pair.y - pair.s.packed(problem)
-    return float(np.abs(primal) @ np.abs(pair.y) + np.abs(dual) @ np.abs(x))
-
-
 def _is_loose(problem: Problem, outcome: Outcome) -> bool:
     """Whether the errors are small, and yet leave the value in doubt."""
     if not (pair := outcome.iterate) or not outcome.error <= ACCEPTED:
         return False
     value = problem.origin.constant + float(problem.b @ pair.y)
-    return worth_of_residuals(problem, pair) > ACCEPTED * max(1.0, abs(value))
+    return worth_of_residuals(problem, pair, value) > ACCEPTED
 
 
 def _converged(problem: Problem, first: Outcome, deadline: Deadline) -> Outcome | None:
