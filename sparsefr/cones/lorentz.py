@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparsefr.cones.kind import Kind
-from sparsefr.cones.scaling import Scaling, reach_of
+from sparsefr.cones.scaling import Scaling, Spectral, reach_of
 from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Floats, Ints
 
@@ -138,9 +138,26 @@ class LorentzScaling(Scaling):
         return self.eta * self._rotated(self._axis, ds)
 
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
+        rhs = -self._product(dx, ds)
+        rhs[self.heads] += target
+        return self._divided(rhs)
+
+    def recentring(self, dx: Floats, ds: Floats, change: Spectral) -> Floats:
+        product = self._product(self.scaled_x + dx, self.scaled_x + ds)
+        head, tail = product[self.heads], self._tail_norms(product)
+        high, low = change(head + tail), change(head - tail)
+        rhs = product * ((high - low) / np.where(tail > 0, 2 * tail, 1.0))[self.cone_of]
+        rhs[self.heads] = (high + low) / 2
+        return self._divided(rhs)
+
+    def _product(self, x: Floats, s: Floats) -> Floats:
+        product = x[self.heads][self.cone_of] * s + s[self.heads][self.cone_of] * x
+        product[self.heads] = self._sums(x * s)
+        return product
+
+    def _divided(self, rhs: Floats) -> Floats:
+        """The q whose product with the scaled point is this."""
         heads, cone_of, v = self.heads, self.cone_of, self.scaled_x
-        rhs = -(dx[heads][cone_of] * ds + ds[heads][cone_of] * dx)
-        rhs[heads] = target - self._sums(dx * ds)
         head = self._sums(self.J * v * rhs) / self._v_size**2
         q = (rhs - head[cone_of] * v) / v[heads][cone_of]
         q[heads] = head

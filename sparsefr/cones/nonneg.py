@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparsefr.cones.kind import Kind
-from sparsefr.cones.scaling import Scaling, reach_of
+from sparsefr.cones.scaling import Scaling, Spectral, reach_of
 from sparsefr.model.types import Floats
 
 KIND = Kind(
@@ -29,6 +29,9 @@ class NonnegScaling(Scaling):
 
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
         return (target - dx * ds) / self.scaled_x
+
+    def recentring(self, dx: Floats, ds: Floats, change: Spectral) -> Floats:
+        return change((self.scaled_x + dx) * (self.scaled_x + ds)) / self.scaled_x
 
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
         return reach_of((np.minimum(dx, ds) / self.scaled_x).min(), most)

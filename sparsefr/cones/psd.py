@@ -16,7 +16,7 @@ from scipy.linalg import blas, lapack
 
 from sparsefr.cones.kind import Kind
 from sparsefr.cones.projector import Projector
-from sparsefr.cones.scaling import Scaling, reach_of
+from sparsefr.cones.scaling import Scaling, Spectral, reach_of
 from sparsefr.model import Cones, Floats, Ints, Sparse
 from sparsefr.model.layout import sedumi_offsets, sedumi_places
 
@@ -103,6 +103,12 @@ class NesterovTodd(PsdScaling):
         self._diagonals(product)[...] -= target
         negated = -self._values
         return _flat((product + adjoint(product)) / (negated[:, :, None] + negated[:, None, :]))
+
+    def recentring(self, dx: Floats, ds: Floats, change: Spectral) -> Floats:
+        product = (self._point + self._blocks(dx)) @ (self._point + self._blocks(ds))
+        values, vectors = np.linalg.eigh(_symmetric(product))
+        rhs = (vectors * change(values)[:, None, :]) @ adjoint(vectors)
+        return _flat((rhs + adjoint(rhs)) / (self._values[:, :, None] + self._values[:, None, :]))
 
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
         if len(dx) > _FEW_ENTRIES:

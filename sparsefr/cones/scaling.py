@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sparsefr.model.types import Floats
+
+Spectral = Callable[[Floats], Floats]  # a function of each eigenvalue
 
 
 class Scaling(ABC):
@@ -36,6 +38,11 @@ class Scaling(ABC):
     @abstractmethod
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
         """The scaled target / s, less the second-order term of these scaled directions."""
+
+    def recentring(self, dx: Floats, ds: Floats, change: Spectral) -> Floats:
+        """The further dx + ds that moves each eigenvalue of the Jordan product of x + dx and s + ds by its
+        `change`, to first order. All are scaled. It is zero for a cone with no Nesterov-Todd scaling."""
+        return np.zeros(len(dx))
 
     @abstractmethod
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
@@ -77,6 +84,9 @@ class ProductScaling(Scaling):
 
     def centring(self, target: float, dx: Floats, ds: Floats) -> Floats:
         return _joined([part.centring(target, dx[span], ds[span]) for part, span in self._each])
+
+    def recentring(self, dx: Floats, ds: Floats, change: Spectral) -> Floats:
+        return _joined([part.recentring(dx[span], ds[span], change) for part, span in self._each])
 
     def reach(self, dx: Floats, ds: Floats, most: float, affine: bool) -> float:
         for part, span in self._each:

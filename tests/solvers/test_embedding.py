@@ -5,7 +5,7 @@ from sparsefr import Cones, Problem, families, formats
 from sparsefr.model.hermitian import embedded
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
-from sparsefr.solvers.embedding import normal
+from sparsefr.solvers.embedding import newton, normal
 from sparsefr.solvers.embedding.method import solve
 from sparsefr.solvers.outcome import Settings
 from tests.examples import EXAMPLES
@@ -37,6 +37,14 @@ def assert_solved(problem, value, settings=TIGHT):
 )
 def test_planted_optimum(cones, rows, seed):
     assert_solved(*planted(cones, rows, seed))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("cones", [Cones(nonneg=60), Cones(soc=[2, 3, 9] * 4), Cones(psd=[3] * 9), ALL_CONES])
+def test_recentred_steps_reach_the_planted_optimum(cones, seed, monkeypatch):
+    step = newton.Newton.step
+    monkeypatch.setattr(newton.Newton, "step", lambda self, *_: step(self, 1, 5))
+    assert_solved(*planted(cones, 20, seed))
 
 
 @pytest.mark.parametrize("shift", [0.0, 1.0])

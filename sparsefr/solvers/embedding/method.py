@@ -23,7 +23,7 @@ from sparsefr.solvers.outcome import Outcome, Settings
 from sparsefr.solvers.work import ITERATIONS, Work, work
 
 _BREAKDOWNS = (np.linalg.LinAlgError, ArithmeticError)
-_MOST_CORRECTORS = 4
+_MOST_CORRECTORS, _MOST_RECENTRINGS = 4, 5
 _HKM_MU = 1e-10  # below which an X that is held as it stands has too few digits
 _RESIDUAL_GROWTH = 100.0  # a step that multiplies the primal residual by this was solved too badly
 _NULL_VECTOR = 1e-11  # |A'y| / |y| for a null vector of unit rows that was found through their Gram matrix
@@ -65,9 +65,13 @@ class _Path:
     def __init__(self, data: Data, needs: Work, settings: Settings) -> None:
         schur = needs.assembly_seconds + needs.factorisation.seconds
         self._data, self._normal = data, NormalEquations(data, settings, schur)
+        # A corrector costs about as much as the blocks, and a recentring twice that.
+        share = int(schur / needs.cone_seconds)
+        self._correctors = min(1 + share, _MOST_CORRECTORS)
+        self._recentrings = min(max(share - _MOST_CORRECTORS, 0) // 2, _MOST_RECENTRINGS)
         # HKM's direction costs a third as much on the blocks, and up to twice as much in the assembly.
-        cheap = 2 * needs.cone_seconds > needs.assembly_seconds + schur / 10 and not self._normal.scales_rows
-        self._correctors = min(1 + int(schur / needs.cone_seconds), _MOST_CORRECTORS)
+        cheap = 2 * needs.cone_seconds > needs.assembly_seconds + schur / 10
+        cheap = cheap and not (self._normal.scales_rows or self._recentrings)
         self._scaling = scaling = data.first_scaling(cheap)
         self._state = State(data, scaling.x, np.zeros(data.rows), scaling.x, 1.0, 1.0, 1.0)
 
@@ -93,7 +97,7 @@ class _Path:
                 if not progress.iterations and (ray := _disagreement(self._data, solver)) is not None:
                     return ray
                 newton = Newton(self._data, self._state, self._scaling, solver)
-                step = newton.step(self._correctors)
+                step = newton.step(self._correctors, self._recentrings)
                 if step.is_accurate or not self._sharpen(progress.least_error):
                     if progress.projections.maxlen:
                         progress.projections.append(newton.projection())
