@@ -22,7 +22,7 @@ from sparsefr.solvers.interface import Estimate, Solver
 from sparsefr.solvers.outcome import Outcome, Settings, Status
 
 _TYPICAL, _MOST_ITERATIONS = 300, 20_000
-_SHARE = 0.15  # of the interior-point method's time, after which a trial ends unless it is converging
+_SHARE = 0.1  # of the interior-point method's time, after which a trial ends unless it is converging
 _SPAN = 100  # converging means two digits in this many iterations
 _MEMORY = 10  # differences that the acceleration keeps
 _WINDOW = 20  # iterations between looks at the penalty

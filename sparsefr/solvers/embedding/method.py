@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats
 from sparsefr.solvers import interface
 from sparsefr.solvers.claims import RAY_CLAIM
+from sparsefr.solvers.embedding.algebra import diagonalised
 from sparsefr.solvers.embedding.data import Data
 from sparsefr.solvers.embedding.newton import Newton
 from sparsefr.solvers.embedding.normal import NormalEquations
@@ -35,13 +37,22 @@ _log = logging.getLogger(__name__)
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     """The end of the central path, as far as floating point can follow it."""
+    if not (small := diagonalised(problem, settings.tolerance)):
+        return _followed(problem, problem, settings)
+    if callback := settings.callback:
+        settings = replace(settings, callback=lambda iterate: callback(small.iterate(iterate)))
+    return small.outcome(_followed(small.problem, problem, settings))
+
+
+def _followed(problem: Problem, given: Problem, settings: Settings) -> Outcome:
+    """Errors are relative to the data of the problem that was given."""
     # Once a block this large has been freed, glibc keeps the pages of temporary arrays for the next ones.
     np.empty(_HEAP_BYTES, np.uint8)
     needs = work(problem)
     try:
         with np.errstate(all="raise", under="ignore"):
             data = Data(problem, settings.dual_size)
-            progress = Progress(problem, data, settings, needs.seconds)
+            progress = Progress(given, data, settings, needs.seconds)
         return _Path(data, needs, settings).follow(progress)
     except ArithmeticError:
         return Outcome("failed", message="the data span more than floating point can hold")

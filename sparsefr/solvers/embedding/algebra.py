@@ -1,0 +1,184 @@
+"""Block diagonalisation of large PSD blocks whose data have a symmetry (Murota, Kanno, Kojima and Kojima).
+
+The data of such a block generate an algebra that is, in an orthonormal basis, a few small blocks, each
+repeated. The central path stays in that algebra, so one copy of each will do. The basis is only as exact as
+eigenvectors are. It serves the solver alone, whose points are checked on the whole block.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
+
+from sparsefr.linalg import sparse
+from sparsefr.linalg.congruence import with_objective
+from sparsefr.model import Floats, Ints, Problem, Side, Sparse, packed
+from sparsefr.solvers.outcome import Iterate, Outcome, Point
+from sparsefr.solvers.work import assembly_seconds, cone_seconds, work
+
+_LEAST_ORDER = 80  # below it, a call for each small block costs as much as the whole one
+_ORBITS = 0.6  # of the order; with more of them, no symmetry moves most indices
+_DISTINCT = 1e-9  # eigenvalues and couplings, relative to the largest, that are not rounding errors
+_MISFIT = 0.01  # of the tolerance: the share of the data that may lie outside the small blocks
+_DUST = 1e-14  # of a row's largest entry
+_CALL_SECONDS = 2e-4  # that each order of the small blocks adds to an iteration
+_CHUNK = 1 << 22  # entries of a temporary array
+
+
+class Diagonalised:
+    """`problem` has the small blocks in the place of each block that has `bases`.
+
+    A basis U is over (copy, index, small index), and X is the sum of U[t] Y U[t]' / sqrt(copies) over the
+    copies and the small blocks Y. That keeps inner products, so it serves for S too.
+    """
+
+    def __init__(self, whole: Problem, bases: dict[int, list[Floats]]) -> None:
+        self._cones, self._bases = whole.cones, bases
+        data, size = sp.csc_array(with_objective(whole)), whole.cones.vector_size
+        parts, orders, places = [data[:, :size]], list[int](), list[Ints]()
+        for k, order in enumerate(whole.cones.psd):
+            span, i, j = _entries(whole, k)
+            pieces = [(order, np.array([i, j]), data[:, span])]
+            for small, local, part in _projected(data[:, span], i, j, bases[k]) if k in bases else pieces:
+                places.append(sum(orders) + local)
+                orders.append(small)
+                parts.append(part)
+        data, cones = sp.hstack(parts, format="csr"), replace(whole.cones, psd=tuple(orders))
+        i, j = np.hstack(places)
+        self.problem = packed(cones, data[:-1], whole.b, data[-1:].toarray()[0], i, j, whole.origin)
+
+    def iterate(self, small: Iterate) -> Iterate:
+        return replace(small, x=self._point(small.x.values), s=self._point(small.s.values))
+
+    def outcome(self, small: Outcome) -> Outcome:
+        pairs: list[dict[Side, Floats]] = [
+            {"primal": self._point(pair["primal"]).values, "dual": pair["dual"]} for pair in small.projections
+        ]
+        return replace(small, iterate=small.iterate and self.iterate(small.iterate), projections=tuple(pairs))
+
+    def _point(self, values: Floats) -> Point:
+        small = Point(self.problem.cones, values)
+        blocks, parts = iter(small.blocks), [small.vector]
+        for k in range(len(self._cones.psd)):
+            bases = self._bases.get(k)
+            parts.append((_whole(bases, [next(blocks) for _ in bases]) if bases else next(blocks)).ravel())
+        return Point(self._cones, np.concatenate(parts))
+
+
+def diagonalised(problem: Problem, tolerance: float) -> Diagonalised | None:
+    """None unless that at least halves the work on some block."""
+    needs, found = work(problem), dict[int, list[Floats]]()
+    for k in np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist():
+        sizes = needs.orders[k], needs.touching[k], needs.nonzeros[k], needs.places[k]
+        if bases := _bases(_samples(problem, k), _MISFIT * min(tolerance, _DISTINCT)):
+            orders, rows = np.array([U.shape[2] for U in bases], float), needs.touching[k]
+            places = orders * (orders + 1) / 2
+            small = cone_seconds(orders) + assembly_seconds(orders, rows, rows * places, places)
+            seconds = small.sum() + _CALL_SECONDS * len(set(orders))
+            found |= {k: bases} if 2 * seconds <= cone_seconds(sizes[0]) + assembly_seconds(*sizes) else {}
+    return Diagonalised(problem, found) if found else None
+
+
+def _entries(problem: Problem, k: int) -> tuple[slice, Ints, Ints]:
+    """The block's packed columns, and their places within it."""
+    first, stop = problem.cones.psd_offsets[k : k + 2]
+    (low, high), size = problem.i.searchsorted([first, stop]), problem.cones.vector_size
+    return slice(size + low, size + high), problem.i[low:high] - first, problem.j[low:high] - first
+
+
+def _samples(problem: Problem, k: int) -> list[Floats]:
+    """Three random combinations of the block's data; or none, if they tell most indices apart."""
+    (span, i, j), order = _entries(problem, k), problem.cones.psd[k]
+    data = with_objective(problem)[:, span]
+    units = sparse.inverse_powers_of_two(sparse.row_maxima(data))
+    values = np.random.default_rng(0).standard_normal((3, len(units))) * units @ data
+    # A symmetry keeps the lengths of the rows.
+    lengths = np.sort(np.bincount(i, values[0] ** 2, order) + np.bincount(j, values[0] ** 2, order))
+    if np.count_nonzero(np.diff(lengths) > _DISTINCT * lengths[-1]) >= _ORBITS * order or not lengths[-1]:
+        return []
+    samples = np.zeros((3, order, order))
+    samples[:, i, j] = samples[:, j, i] = values
+    return [each / np.linalg.norm(each) for each in samples]
+
+
+def _bases(samples: list[Floats], misfit: float) -> list[Floats]:
+    """One for each simple component: the eigenspaces of one element that a second one couples."""
+    if not samples:
+        return []
+    first, second, test = samples
+    # A product is generic in the algebra where the data alone have a large null space.
+    product = first @ second
+    values, Q = np.linalg.eigh(first + (product + product.T) / (np.linalg.norm(product) or 1.0))
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _DISTINCT * np.abs(values).max())
+    coupling = np.sqrt(np.add.reduceat(np.add.reduceat((Q.T @ second @ Q) ** 2, starts), starts, axis=1))
+    coupling[coupling < _DISTINCT] = 0.0
+    count, component = connected_components(coupling, directed=False)
+    spaces, bases = np.split(Q, starts[1:], axis=1), []
+    for members in (np.flatnonzero(component == number) for number in range(count)):
+        own = [spaces[member] for member in members]
+        copies = _aligned(own, coupling[np.ix_(members, members)], second)
+        # A component over the complex numbers or the quaternions has no such copies, and stays whole.
+        if copies is None or _misfit(copies, test) > misfit:
+            copies = np.hstack(own)[None]
+            if _misfit(copies, test) > misfit:
+                return []
+        bases.append(copies)
+    return bases
+
+
+def _aligned(spaces: list[Floats], coupling: Floats, element: Floats) -> Floats | None:
+    """The eigenspaces, turned so that the element couples each vector only to those of its own copy."""
+    if len({space.shape for space in spaces}) > 1:
+        return None
+    strongest, spaces = minimum_spanning_tree(-np.triu(coupling, 1)), list(spaces)
+    order, parent = breadth_first_order(strongest, 0, directed=False)
+    for k in order[1:]:
+        left, _, right = np.linalg.svd(spaces[k].T @ (element @ spaces[parent[k]]))
+        spaces[k] = spaces[k] @ (left @ right)
+    return np.array(spaces).transpose(2, 1, 0).copy()
+
+
+def _misfit(U: Floats, element: Floats) -> float:
+    """How far the element is from acting on every copy as it does on the first."""
+    images = (element @ _side_by_side([U])).reshape(len(element), len(U), -1).swapaxes(0, 1)
+    return float(np.linalg.norm(images - U @ (U[0].T @ images[0])))
+
+
+def _projected(data: Sparse, i: Ints, j: Ints, bases: list[Floats]) -> list[tuple[int, Ints, Sparse]]:
+    """For each small block: its order, its upper triangle, and the packed rows there."""
+    order, triangles = bases[0].shape[1], [np.array(np.triu_indices(U.shape[2])) for U in bases]
+    entries, Q = sp.coo_array(data), _side_by_side(bases)
+    used, row = np.unique(entries.row, return_inverse=True)
+    halves = entries.data * np.where(i == j, 0.5, 1.0)[entries.col]
+    stacked = sp.csr_array(
+        (halves, (row * order + i[entries.col], j[entries.col])), (len(used) * order, order)
+    )
+    ends, step, chunks = np.cumsum([U[:, 0].size for U in bases])[:-1], max(1, _CHUNK // order**2), []
+    for first in range(0, len(used), step):
+        images, parts = (stacked[first * order : (first + step) * order] @ Q).reshape(-1, order, order), []
+        for U, own, (a, b) in zip(bases, np.split(images, ends, axis=2), triangles, strict=True):
+            copies, _, small = U.shape
+            half = U.transpose(2, 1, 0).reshape(small, -1) @ own.reshape(-1, order * copies, small)
+            parts.append((half[:, a, b] + half[:, b, a]) / np.sqrt(copies))
+        chunks.append(np.hstack(parts))
+    rows = np.vstack(chunks)
+    rows[np.abs(rows) < _DUST * np.abs(rows).max(axis=1, keepdims=True)] = 0.0
+    spread = sp.eye_array(data.shape[0], format="csc")[:, used]
+    parts = np.split(rows, np.cumsum([triangle.shape[1] for triangle in triangles])[:-1], axis=1)
+    return [
+        (U.shape[2], triangle, spread @ sp.csc_array(part))
+        for U, triangle, part in zip(bases, triangles, parts, strict=True)
+    ]
+
+
+def _whole(bases: list[Floats], blocks: list[Floats]) -> Floats:
+    left = [U @ Y / np.sqrt(len(U)) for U, Y in zip(bases, blocks, strict=True)]
+    X = _side_by_side(left) @ _side_by_side(bases).T
+    return (X + X.T) / 2
+
+
+def _side_by_side(bases: list[Floats]) -> Floats:
+    return np.hstack([U.swapaxes(0, 1).reshape(U.shape[1], -1) for U in bases])
