@@ -21,6 +21,7 @@ class Finder:
     find: Callable[[Problem, Side, Search], Finding]
     method: str  # the first method that includes it
     reads_rows: bool = False  # it reads rows as the model wrote them, so dependent rows stay for it
+    spans_rows: bool = False  # what it can find on the primal side depends only on the span of the rows
     solves_sdp: bool = False  # it costs as much as a solver run, and needs independent rows
     resumes: bool = False  # it runs only where the finder of this name left its search unfinished
 
@@ -37,9 +38,9 @@ FINDERS = (
     SIEVE,
     Finder("determined blocks", determined.find, "auto", reads_rows=True),
     INTERIOR,
-    Finder("affine hull", hull.find, "auto"),
-    Finder("d", lp.find_diagonal, "d"),
-    Finder("dd", lp.find_dominant, "dd"),
+    Finder("affine hull", hull.find, "auto", spans_rows=True),
+    Finder("d", lp.find_diagonal, "d", spans_rows=True),
+    Finder("dd", lp.find_dominant, "dd", spans_rows=True),
     Finder("auxiliary, cliques", auxiliary.find_in_cliques, "auto", solves_sdp=True),
     Finder("auxiliary, joint", auxiliary.find_jointly, "auto", solves_sdp=True),
     Finder("d", partial(lp.find_diagonal, patient=True), "d", resumes=True),

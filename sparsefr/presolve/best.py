@@ -55,9 +55,11 @@ def best_form(faced: State, side: Side, finders: Sequence[Finder], *, cliques: b
     continued = replace(faced, history=history)
     try:
         afresh = on_subspace(start) if faced.is_past(start) else start
+        further = on_subspace(continued)
         # A strictly feasible side stays so under every step.
-        best = _cheapest(continued, side, () if side in faced.history.minimal else finders, cliques)
-        if afresh.is_past(start):
+        best = _cheapest(further, side, () if side in faced.history.minimal else finders, cliques)
+        # Summed rows can hide a face in turn, so starting again must promise a clear gain.
+        if _share(afresh, start) <= _WORTHWHILE * _share(further, continued):
             best = min(best, _cheapest(afresh, side, finders, cliques), key=_seconds)
     except KeyboardInterrupt:
         best = reassembled(continued.stopped(), side, "auto")
@@ -73,7 +75,7 @@ def with_both_sides(problem: Problem, solution: Solution, side: Side) -> Solutio
     """
     if problem.cones.nonsymmetric:
         return solution
-    state = _cheapest(State.start(problem, Search()), side, (), cliques=True)
+    state = _cheapest(on_subspace(State.start(problem, Search())), side, (), cliques=True)
     if state.chain.infeasible or _seconds(state) > _SHORT:
         return solution
     iterate = choice.run(state.problem, Settings(ACCEPTED / 1000)).iterate
@@ -86,8 +88,14 @@ def with_both_sides(problem: Problem, solution: Solution, side: Side) -> Solutio
 
 
 def shortcuts(problem: Problem) -> bool:
-    """Whether the coordinate subspace or a symmetry saves rows, before any face is known."""
-    return bool(plan_subspace(problem) or plan_symmetry(problem, Deadline()))
+    """Whether the coordinate subspace or a symmetry saves most rows, before any face is known."""
+    if (subspace := plan_subspace(problem)) and 2 * len(subspace.kept_rows) <= problem.rows:
+        return True
+    return plan_symmetry(problem, Deadline(), share=0.5) is not None
+
+
+def _share(after: State, before: State) -> float:
+    return (after.problem.rows + 1) / (before.problem.rows + 1)
 
 
 def _cheapest(state: State, side: Side, finders: Sequence[Finder], cliques: bool) -> State:
@@ -97,8 +105,8 @@ def _cheapest(state: State, side: Side, finders: Sequence[Finder], cliques: bool
 
 
 def _reduced(state: State, side: Side, finders: Sequence[Finder], cliques: bool) -> State:
-    """Subspaces and faces in turn, for as long as one exposes the other."""
-    current, state = state.chain.side_after(side), on_subspace(state)
+    """Subspaces and faces in turn, for as long as one exposes the other. The state is on its subspace."""
+    current = state.chain.side_after(side)
     while True:
         before, faced = state, shrunk(state, current, finders)
         state = on_subspace(faced) if faced.is_past(before) and not faced.chain.infeasible else faced
@@ -132,7 +140,7 @@ def _in_other_form(state: State, side: Side, cliques: bool) -> State | None:
         return None
     other = replace(_checked(state, OtherForm()), history=_forgetful(state.history), mild=frozenset())
     other = other.tidied("dual", decide=now == "dual")
-    return other if other.chain.infeasible else _reduced(other, side, (), cliques)
+    return other if other.chain.infeasible else _reduced(on_subspace(other), side, (), cliques)
 
 
 def _pays(new: State, old: State) -> bool:

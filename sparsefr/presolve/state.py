@@ -22,6 +22,7 @@ from sparsefr.steps.restriction import Infeasibility, Restriction
 from sparsefr.steps.rows import DropRows, plan_rows
 from sparsefr.steps.scaling import plan_units
 from sparsefr.steps.step import Step
+from sparsefr.steps.symmetry import Symmetry
 
 log = logging.getLogger("sparsefr")
 
@@ -149,7 +150,17 @@ class State:
         state = self
         if isinstance(step, DropRows | DropEquations | Eliminate):
             state = self._with_error(step.check(self.problem))
-        return replace(state, chain=self.chain.then(step))
+        state = replace(state, chain=self.chain.then(step))
+        if isinstance(step, DropRows | Symmetry):
+            # The new rows are combinations of the old, so the primal side has no new certificate.
+            spent = tuple(
+                (finder, side, state.problem)
+                for finder, side, problem in self._fruitless
+                if problem is self.problem and side == "primal" and finder.spans_rows
+                if (finder.name, side) not in self.unfinished
+            )
+            state = replace(state, _fruitless=spent)
+        return state
 
     def back_to(self, earlier: State) -> State:
         """The earlier chain, with the history since."""

@@ -17,7 +17,6 @@ from sparsefr.resources import Deadline
 from sparsefr.tolerances import CANCELLATION, EPSILON
 
 _SAME = 8 * EPSILON  # values this close are one value, in different units
-_WORTHWHILE = 0.8  # the search ends once more than this share of the rows would stay
 _MOST_ROUNDS = 12  # squares double the distance that colours spread, but along a chain of blocks they creep
 # Every entry of a block gets a colour, so the blocks must be small or fill this share of their pattern.
 _FEW_ENTRIES, _DENSE_SHARE = 50_000, 0.1
@@ -71,8 +70,8 @@ class Symmetry:
         return sp.csr_array(upper + upper.T)
 
 
-def plan_symmetry(problem: Problem, deadline: Deadline) -> Symmetry | None:
-    """The coarsest colouring that refinement leaves, if it saves enough rows. It is not yet checked.
+def plan_symmetry(problem: Problem, deadline: Deadline, share: float = 0.8) -> Symmetry | None:
+    """The coarsest colouring that refinement leaves, unchecked, if at most this share of the rows stays.
 
     A colour is a 64-bit hash, and sums of hashes wrap around. A row's colour is its sum up to sign, so a
     row whose terms cancel on every colour has the colour zero.
@@ -88,7 +87,7 @@ def plan_symmetry(problem: Problem, deadline: Deadline) -> Symmetry | None:
     entries, count = _mixed(_value_hashes(c) + _mixed(entry_kinds(cones, blocks))), 0
     for _ in range(_MOST_ROUNDS):
         rows = (values @ entries + rhs).view(np.int64)
-        if deadline.passed or _distinct(np.abs(rows[rows != 0])) > _WORTHWHILE * problem.rows:
+        if deadline.passed or _distinct(np.abs(rows[rows != 0])) > share * problem.rows:
             return None
         if count == (count := _distinct(entries)):
             return _symmetry(rows, sizes, entries)

@@ -208,3 +208,11 @@ def test_multipliers_lift_exactly_where_the_equations_imply_the_face(monkeypatch
         np.linalg.eigvalsh(across @ (c + c.T) @ across.T)[0]
     )
     assert np.abs(solution.y).max() < 100
+
+
+@needs_instances
+def test_summed_rows_do_not_hide_the_face_of_the_affine_hull():
+    """The symmetry alone leaves eight of its null vectors to the auxiliary problem."""
+    result = sparsefr.solve(sparsefr.read(INSTANCES / "field/PushT_10.mat"))
+    assert result.reduction.face_order <= 13_024
+    assert result.value == pytest.approx(0.0959947, abs=1e-5)
