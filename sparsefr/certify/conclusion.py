@@ -218,7 +218,8 @@ def _gap(verdict: Verdict, plan: Plan) -> float | None:
         return 0.0
     if verdict.is_strictly_feasible(other_side(route.side)) and not rounds(chain, other):
         return 0.0
-    if not plan.affords(problem):
+    # The other side would have to find its own best form, so a long run tells what it would take.
+    if (route.best_form and verdict.run.seconds > INSTANT) or not plan.affords(problem):
         return None
     start = plan.start(problem)
     if other in start.searched(INTERIOR, other).history.minimal:

@@ -37,6 +37,7 @@ from sparsefr.steps.subspace import CoordinateSubspace
 from sparsefr.steps.symmetry import Symmetry
 
 _SEARCH_SHARE = 0.5  # of the time that is left, so that a long search still leaves some to the solver
+_REPEAT_SHARE = 0.5  # of the budget for evidence, for a run that can only add digits
 _SMALL_SECONDS, _SMALL_NONZEROS = 0.02, 20_000  # up to which the finders would cost more than a solver run
 _DIGITS = 1e-8  # the widest bracket that ends the short way
 # What arithmetic on extreme numbers, or a lack of memory, can raise. It must not cost the answer so far.
@@ -137,7 +138,8 @@ def _best_form(progress: Progress, plan: Plan) -> Progress:
         return progress
     finders = plan.first_finders(problem)
     # These steps take a moment, and can leave the other finders a fraction of their work.
-    hurried = problem.A.nnz > _SMALL_NONZEROS and not plan.search.thorough and shortcuts(problem)
+    large = problem.A.nnz > _SMALL_NONZEROS and not plan.search.thorough
+    hurried = large and shortcuts(problem, plan.deadline, share=0.5)
     own = _shrunk(route.own, route.side, finders_of("sieve") if hurried else finders, plan)
     progress = replace(progress, route=Route(route.side, own, own))
     if own.chain.infeasible or plan.deadline.passed or solves_within(own.problem, INSTANT):
@@ -304,12 +306,19 @@ def _final(progress: Progress, plan: Plan) -> Route:
 
 
 def _is_worthwhile(progress: Progress, plan: Plan) -> bool:
-    """Any answer is worth a long run. A certificate is worth a quick one, if it lacks only digits."""
+    """Any answer is worth a long run. A certificate is worth a quick one, if it lacks only digits.
+
+    A side that resists has been searched in other units already, by the auxiliary problem.
+    """
     if not (progress.searched and progress.has_answer):
         return progress.searched
     best = progress.best
-    can_finish = best.run.seconds <= plan.deadline.remaining
-    return can_finish and plan.affords(best.route.problem, SPARE if best.is_regular else INSTANT)
+    is_quick = best.run.seconds <= _REPEAT_SHARE * plan.deadline.remaining
+    return (
+        is_quick
+        and not progress.resisting
+        and plan.affords(best.route.problem, SPARE if best.is_regular else INSTANT)
+    )
 
 
 def _shrunk(state: State, side: Side, finders: Sequence[Finder], plan: Plan) -> State:

@@ -54,12 +54,13 @@ def best_form(faced: State, side: Side, finders: Sequence[Finder], *, cliques: b
     )
     continued = replace(faced, history=history)
     try:
-        afresh = on_subspace(start) if faced.is_past(start) else start
         further = on_subspace(continued)
         # A strictly feasible side stays so under every step.
         best = _cheapest(further, side, () if side in faced.history.minimal else finders, cliques)
         # Summed rows can hide a face in turn, so starting again must promise a clear gain.
-        if _share(afresh, start) <= _WORTHWHILE * _share(further, continued):
+        share = _WORTHWHILE * _share(further, continued)
+        promising = faced.is_past(start) and shortcuts(start.problem, faced.search.deadline, share)
+        if promising and _share(afresh := on_subspace(start), start) <= share:
             best = min(best, _cheapest(afresh, side, finders, cliques), key=_seconds)
     except KeyboardInterrupt:
         best = reassembled(continued.stopped(), side, "auto")
@@ -87,11 +88,9 @@ def with_both_sides(problem: Problem, solution: Solution, side: Side) -> Solutio
     return pair if is_accurate_pair(pair) else solution
 
 
-def shortcuts(problem: Problem) -> bool:
-    """Whether the coordinate subspace or a symmetry saves most rows, before any face is known."""
-    if (subspace := plan_subspace(problem)) and 2 * len(subspace.kept_rows) <= problem.rows:
-        return True
-    return plan_symmetry(problem, Deadline(), share=0.5) is not None
+def shortcuts(problem: Problem, deadline: Deadline, share: float) -> bool:
+    """Whether there is a coordinate subspace, or a symmetry that leaves at most this share of the rows."""
+    return bool(plan_subspace(problem) or plan_symmetry(problem, deadline, share))
 
 
 def _share(after: State, before: State) -> float:
