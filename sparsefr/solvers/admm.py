@@ -26,6 +26,7 @@ _SHARE = 0.1  # of the interior-point method's time, after which a trial ends un
 _SPAN = 100  # converging means two digits in this many iterations
 _MEMORY = 10  # differences that the acceleration keeps
 _WINDOW = 20  # iterations between looks at the penalty
+_NEARLY_A_RAY = 1e-3  # the residual of a step that is worth projecting, beside its gain
 _RIDGE = 1e-14  # on the unit diagonal of A A', so that dependent rows factorise
 
 
@@ -59,6 +60,11 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
             x[places] = nearest(x[places])
         return root * x
 
+    def infeasible(x: Floats, y: Floats, s: Floats, tolerance: float) -> Status | None:
+        if norm(transposed @ y + s) * norm(b) < tolerance * (b @ y):
+            return "primal_infeasible"
+        return "dual_infeasible" if norm(A @ x) * norm(c) < -tolerance * (c @ x) else None
+
     # z = x - penalty * s holds both points, as its positive and its negative part.
     z, anderson = transposed @ normal(b), _Anderson(len(c))
     penalty = (norm(z) or 1.0) / (norm(c - transposed @ normal(A @ c)) or 1.0)
@@ -84,14 +90,12 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
             break
         if iteration % _WINDOW == 0:
             (dx, dy, ds), earlier = map(np.subtract, (x, y, s), earlier), (x, y, s)
-            # If a side is infeasible, the other's point runs off along a ray.
-            ray = project(dx), dy, ds + project(-ds)
-            if norm(transposed @ dy + ray[2]) * norm(b) < settings.tolerance * (b @ dy):
-                status, best = "primal_infeasible", ray
-                break
-            if norm(A @ ray[0]) * norm(c) < -settings.tolerance * (c @ ray[0]):
-                status, best = "dual_infeasible", ray
-                break
+            # If a side is infeasible, the other's point runs off along a ray. Projecting it is the dear part.
+            if infeasible(dx, dy, ds, _NEARLY_A_RAY):
+                ray = project(dx), dy, ds + project(-ds)
+                if claim := infeasible(*ray, settings.tolerance):
+                    status, best = claim, ray
+                    break
             # The penalty is best near the ratio of the two sides' distances from the optimum.
             moved = norm(dx), penalty * norm(ds)
             if iteration and min(moved) > 0 and max(moved) > 2 * min(moved):
