@@ -99,12 +99,12 @@ def _report(iteration: int, error: float) -> None:
     _log.info("solving: iteration %d, error %.1e", iteration, error)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a point too large to measure is in no cone
 def residual(problem: Problem, iterate: Iterate | None) -> float:
     """The relative infeasibility of a solver's pair, measured anew. It is infinite if there is no pair."""
     if iterate is None or not iterate.tau > 0:
         return np.inf
-    with np.errstate(over="ignore"):
-        x, y, s = (part / iterate.tau for part in (iterate.x.values, iterate.y, iterate.s.values))
+    x, y, s = (part / iterate.tau for part in (iterate.x.values, iterate.y, iterate.s.values))
     measured, gauge = examine(problem, "stalled", x, y, s, 0, ACCEPTED).iterate, Gauge(problem)
     shifts = (
         ACCEPTED * (1 + np.abs(data).max(initial=0)) * gauge.identity for data in (problem.b, problem.c)

@@ -7,7 +7,9 @@ import pytest
 
 import sparsefr
 from sparsefr import Cones, Problem
+from sparsefr.certify.running import residual
 from sparsefr.model import on_same_pattern
+from sparsefr.solvers.outcome import Errors, Iterate, Point
 from tests.support import one_block, unit
 
 
@@ -120,3 +122,9 @@ def test_a_value_outlasts_a_primal_point_that_does_not_lift(monkeypatch):
     A = [[1, -1, 1, 0, 0, 0], [-1, 1, 0, 0, 0, 1]]
     problem = Problem(A, [1, 1], [0, 0, 1, 0, 0, 2], Cones(psd=[1, 1, 2]))
     assert sparsefr.solve(problem, side="dual").value == pytest.approx(2, abs=1e-6)
+
+
+def test_a_point_too_large_to_measure_has_no_residual_and_gives_no_warning():
+    problem = Problem([[0, 1, 0]], [1], [0, 0, 0], Cones(soc=[3]))
+    x, s = (Point(problem.cones, np.array(part)) for part in ([1, 1e-170, 0], [0.0, 0, 0]))
+    assert residual(problem, Iterate(x, np.zeros(1), s, 1e-170, 0.0, 0.0, Errors())) == np.inf
