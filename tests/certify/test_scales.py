@@ -124,6 +124,7 @@ def test_a_value_outlasts_a_primal_point_that_does_not_lift(monkeypatch):
     assert sparsefr.solve(problem, side="dual").value == pytest.approx(2, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_point_too_large_to_measure_has_no_residual_and_gives_no_warning():
     problem = Problem([[0, 1, 0]], [1], [0, 0, 0], Cones(soc=[3]))
     x, s = (Point(problem.cones, np.array(part)) for part in ([1, 1e-170, 0], [0.0, 0, 0]))
