@@ -40,7 +40,7 @@ FINDERS = (
     INTERIOR,
     Finder("affine hull", hull.find, "auto", spans_rows=True),
     Finder("d", lp.find_diagonal, "d", spans_rows=True),
-    Finder("dd", lp.find_dominant, "dd", spans_rows=True),
+    Finder("dd", lp.find_dominant, "dd"),
     Finder("auxiliary, cliques", auxiliary.find_in_cliques, "auto", solves_sdp=True),
     Finder("auxiliary, joint", auxiliary.find_jointly, "auto", solves_sdp=True),
     Finder("d", partial(lp.find_diagonal, patient=True), "d", resumes=True),

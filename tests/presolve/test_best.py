@@ -216,3 +216,18 @@ def test_summed_rows_do_not_hide_the_face_of_the_affine_hull():
     result = sparsefr.solve(sparsefr.read(INSTANCES / "field/PushT_10.mat"))
     assert result.reduction.face_order <= 13_024
     assert result.value == pytest.approx(0.0959947, abs=1e-5)
+
+
+@pytest.mark.parametrize("units", [(4, 1 / 4, 1 / 8, 1 / 2), (1 / 8, 1, 8, 1)])
+def test_summed_rows_show_a_certificate_that_is_dominant_in_their_units(units):
+    """Two like blocks each lose two dimensions. The rows that cancel in the sum are in other units."""
+    rng, D = np.random.default_rng(0), np.array(units)
+    N = np.array([[1, -1, 0, 0], [0, 1, 1, 0]]) * D
+    X, R = np.eye(4) - np.linalg.pinv(N) @ N, rng.normal(size=(5, 4, 4))
+    R += R.swapaxes(1, 2)
+    first, second = R[:2] * np.outer(D, D)
+    even, odd = np.reshape([first, first + N.T @ N, second], (3, 16)), R[2:].reshape(3, 16)
+    b = np.append(2 * (even @ X.ravel())[[0, 0, 2]], np.zeros(3))
+    A, c = np.block([[even, even], [odd, -odd]]), np.tile(np.eye(4).ravel(), 2)
+    problem = sparsefr.Problem(A, b, c, sparsefr.Cones(psd=[4, 4]))
+    assert sparsefr.reduce(problem, "primal", method="dd", form="best").problem.cones.order == 4
