@@ -7,6 +7,7 @@ eigenvectors are. It serves the solver alone, whose points are checked on the wh
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,13 +17,15 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.model import Floats, Ints, Problem, Side, Sparse, packed
-from sparsefr.solvers.outcome import Iterate, Outcome, Point
-from sparsefr.solvers.work import assembly_seconds, cone_seconds, work
+from sparsefr.solvers.outcome import Iterate, Outcome, Point, Settings
+from sparsefr.solvers.work import Work, assembly_seconds, cone_seconds, work
 
 _LEAST_ORDER = 80  # below it, a call for each small block costs as much as the whole one
 _ORBITS = 0.6  # of the order; with more of them, no symmetry moves most indices
 _DISTINCT = 1e-9  # eigenvalues and couplings, relative to the largest, that are not rounding errors
 _MISFIT = 0.01  # of the tolerance: the share of the data that may lie outside the small blocks
+_FAINT = 1e-6  # of its row's largest; a smaller entry would lose its digits in another basis
+_ITERATIONS = 3  # on the whole block, that take as long as finding its basis
 _DUST = 1e-14  # of a row's largest entry
 _CALL_SECONDS = 2e-4  # that each order of the small blocks adds to an iteration
 _CHUNK = 1 << 22  # entries of a temporary array
@@ -68,18 +71,30 @@ class Diagonalised:
         return Point(self._cones, np.concatenate(parts))
 
 
-def diagonalised(problem: Problem, tolerance: float) -> Diagonalised | None:
-    """None unless that at least halves the work on some block."""
+def diagonalised(problem: Problem, settings: Settings) -> Diagonalised | None:
+    """None unless that pays on some block."""
     needs, found = work(problem), dict[int, list[Floats]]()
-    for k in np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist():
-        sizes = needs.orders[k], needs.touching[k], needs.nonzeros[k], needs.places[k]
-        if bases := _bases(_samples(problem, k), _MISFIT * min(tolerance, _DISTINCT)):
-            orders, rows = np.array([U.shape[2] for U in bases], float), needs.touching[k]
-            places = orders * (orders + 1) / 2
-            small = cone_seconds(orders) + assembly_seconds(orders, rows, rows * places, places)
-            seconds = small.sum() + _CALL_SECONDS * len(set(orders))
-            found |= {k: bases} if 2 * seconds <= cone_seconds(sizes[0]) + assembly_seconds(*sizes) else {}
-    return Diagonalised(problem, found) if found else None
+    misfit = _MISFIT * min(settings.tolerance, _DISTINCT)
+    with (
+        suppress(ArithmeticError, MemoryError, np.linalg.LinAlgError),
+        np.errstate(all="raise", under="ignore"),
+    ):
+        for k in np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist():
+            in_time = _ITERATIONS * cone_seconds(needs.orders[k]) < settings.deadline.remaining
+            if in_time and (bases := _bases(_samples(problem, k), misfit)) and _pays(needs, k, bases):
+                found[k] = bases
+        return Diagonalised(problem, found) if found else None
+    return None
+
+
+def _pays(needs: Work, k: int, bases: list[Floats]) -> bool:
+    """Whether the small blocks, whose rows are dense, take half the time and about the memory of block k."""
+    orders, rows = np.array([U.shape[2] for U in bases], float), needs.touching[k]
+    places, sizes = orders * (orders + 1) / 2, (needs.orders[k], rows, needs.nonzeros[k], needs.places[k])
+    small = cone_seconds(orders) + assembly_seconds(orders, rows, rows * places, places)
+    seconds = small.sum() + _CALL_SECONDS * len(set(orders))
+    fits = rows * places.sum() <= needs.nonzeros[k] + 3 * needs.orders[k] ** 2
+    return bool(fits and 2 * seconds <= cone_seconds(sizes[0]) + assembly_seconds(*sizes))
 
 
 def _entries(problem: Problem, k: int) -> tuple[slice, Ints, Ints]:
@@ -90,14 +105,16 @@ def _entries(problem: Problem, k: int) -> tuple[slice, Ints, Ints]:
 
 
 def _samples(problem: Problem, k: int) -> list[Floats]:
-    """Three random combinations of the block's data; or none, if they tell most indices apart."""
+    """Three random combinations of the block's data; none if they are graded or tell most indices apart."""
     (span, i, j), order = _entries(problem, k), problem.cones.psd[k]
     data = with_objective(problem)[:, span]
-    units = sparse.inverse_powers_of_two(sparse.row_maxima(data))
-    values = np.random.default_rng(0).standard_normal((3, len(units))) * units @ data
+    data = sparse.scaled(data, rows=sparse.inverse_powers_of_two(sparse.row_maxima(data)))
+    if not data.nnz or np.abs(data.data).min() < _FAINT:
+        return []
+    values = np.random.default_rng(0).standard_normal((3, data.shape[0])) @ data
     # A symmetry keeps the lengths of the rows.
     lengths = np.sort(np.bincount(i, values[0] ** 2, order) + np.bincount(j, values[0] ** 2, order))
-    if np.count_nonzero(np.diff(lengths) > _DISTINCT * lengths[-1]) >= _ORBITS * order or not lengths[-1]:
+    if np.count_nonzero(np.diff(lengths) > _DISTINCT * lengths[-1]) >= _ORBITS * order:
         return []
     samples = np.zeros((3, order, order))
     samples[:, i, j] = samples[:, j, i] = values
@@ -108,42 +125,44 @@ def _bases(samples: list[Floats], misfit: float) -> list[Floats]:
     """One for each simple component: the eigenspaces of one element that a second one couples."""
     if not samples:
         return []
-    first, second, test = samples
     # A product is generic in the algebra where the data alone have a large null space.
-    product = first @ second
-    values, Q = np.linalg.eigh(first + (product + product.T) / (np.linalg.norm(product) or 1.0))
-    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _DISTINCT * np.abs(values).max())
-    coupling = np.sqrt(np.add.reduceat(np.add.reduceat((Q.T @ second @ Q) ** 2, starts), starts, axis=1))
+    product = samples[0] @ samples[1]
+    values, Q = np.linalg.eigh(samples[0] + (product + product.T) / (np.linalg.norm(product) or 1.0))
+    second, test = (Q.T @ each @ Q for each in samples[1:])
+    is_first = np.diff(values, prepend=-np.inf) > _DISTINCT * np.abs(values).max()
+    starts, space = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    coupling = np.sqrt(np.add.reduceat(np.add.reduceat(second**2, starts), starts, axis=1))
     coupling[coupling < _DISTINCT] = 0.0
     count, component = connected_components(coupling, directed=False)
-    spaces, bases = np.split(Q, starts[1:], axis=1), []
+    if np.linalg.norm(test[component[space, None] != component[space]]) > misfit:
+        return []
+    bases = []
     for members in (np.flatnonzero(component == number) for number in range(count)):
-        own = [spaces[member] for member in members]
-        copies = _aligned(own, coupling[np.ix_(members, members)], second)
-        # A component over the complex numbers or the quaternions has no such copies, and stays whole.
-        if copies is None or _misfit(copies, test) > misfit:
-            copies = np.hstack(own)[None]
-            if _misfit(copies, test) > misfit:
-                return []
-        bases.append(copies)
+        own = np.flatnonzero(np.isin(space, members))
+        basis, inside = Q[:, own][None], np.ix_(own, own)
+        if np.ptp(np.bincount(space)[members]) == 0:
+            U = _aligned(coupling[np.ix_(members, members)], second[inside])
+            # A component over the complex numbers or the quaternions has no such copies, and stays whole.
+            basis = _combined(basis[0], U) if _misfit(U, test[inside]) <= misfit else basis
+        bases.append(basis)
     return bases
 
 
-def _aligned(spaces: list[Floats], coupling: Floats, element: Floats) -> Floats | None:
-    """The eigenspaces, turned so that the element couples each vector only to those of its own copy."""
-    if len({space.shape for space in spaces}) > 1:
-        return None
-    strongest, spaces = minimum_spanning_tree(-np.triu(coupling, 1)), list(spaces)
-    order, parent = breadth_first_order(strongest, 0, directed=False)
-    for k in order[1:]:
-        left, _, right = np.linalg.svd(spaces[k].T @ (element @ spaces[parent[k]]))
-        spaces[k] = spaces[k] @ (left @ right)
-    return np.array(spaces).transpose(2, 1, 0).copy()
+def _aligned(coupling: Floats, element: Floats) -> Floats:
+    """The basis of like eigenspaces in which the element couples each vector only within its own copy."""
+    count, copies = len(coupling), len(element) // len(coupling)
+    blocks, turns = element.reshape(count, copies, count, copies), np.tile(np.eye(copies), (count, 1, 1))
+    if count > 1:
+        order, parent = breadth_first_order(minimum_spanning_tree(-np.triu(coupling, 1)), 0, directed=False)
+        for k in order[1:]:
+            left, _, right = np.linalg.svd(blocks[k, :, parent[k]] @ turns[parent[k]])
+            turns[k] = left @ right
+    return np.einsum("kit,kl->tkil", turns, np.eye(count)).reshape(copies, -1, count)
 
 
 def _misfit(U: Floats, element: Floats) -> float:
     """How far the element is from acting on every copy as it does on the first."""
-    images = (element @ _side_by_side([U])).reshape(len(element), len(U), -1).swapaxes(0, 1)
+    images = _combined(element, U)
     return float(np.linalg.norm(images - U @ (U[0].T @ images[0])))
 
 
@@ -178,6 +197,11 @@ def _whole(bases: list[Floats], blocks: list[Floats]) -> Floats:
     left = [U @ Y / np.sqrt(len(U)) for U, Y in zip(bases, blocks, strict=True)]
     X = _side_by_side(left) @ _side_by_side(bases).T
     return (X + X.T) / 2
+
+
+def _combined(Q: Floats, U: Floats) -> Floats:
+    """Q @ U, as one product."""
+    return (Q @ _side_by_side([U])).reshape(len(Q), len(U), -1).swapaxes(0, 1)
 
 
 def _side_by_side(bases: list[Floats]) -> Floats:

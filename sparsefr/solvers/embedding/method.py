@@ -37,7 +37,7 @@ _log = logging.getLogger(__name__)
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     """The end of the central path, as far as floating point can follow it."""
-    if not (small := diagonalised(problem, settings.tolerance)):
+    if not (small := diagonalised(problem, settings)):
         return _followed(problem, problem, settings)
     if callback := settings.callback:
         settings = replace(settings, callback=lambda iterate: callback(small.iterate(iterate)))
