@@ -218,8 +218,7 @@ def _gap(verdict: Verdict, plan: Plan) -> float | None:
         return 0.0
     if verdict.is_strictly_feasible(other_side(route.side)) and not rounds(chain, other):
         return 0.0
-    # The problem as given is dearer than its best form, and its estimate alone takes time.
-    if (route.best_form and not plan.affords(route.problem, INSTANT)) or not plan.affords(problem):
+    if not plan.affords(problem):
         return None
     start = plan.start(problem)
     if other in start.searched(INTERIOR, other).history.minimal:
