@@ -38,20 +38,21 @@ class Diagonalised:
     copies and the small blocks Y. That keeps inner products, so it serves for S too.
     """
 
-    def __init__(self, whole: Problem, bases: dict[int, list[Floats]]) -> None:
+    def __init__(self, whole: Problem, data: sp.csc_array, bases: dict[int, list[Floats]]) -> None:
+        """`data` has the whole problem's rows, and then its objective."""
         self._cones, self._bases = whole.cones, bases
-        data, size = sp.csc_array(with_objective(whole)), whole.cones.vector_size
-        parts, orders, places = [data[:, :size]], list[int](), list[Ints]()
+        parts, orders, places, first = [data[:, : whole.cones.vector_size]], list[int](), list[Ints](), 0
         for k, order in enumerate(whole.cones.psd):
-            span, i, j = _entries(whole, k)
-            pieces = [(order, np.array([i, j]), data[:, span])]
-            for small, local, part in _projected(data[:, span], i, j, bases[k]) if k in bases else pieces:
-                places.append(sum(orders) + local)
+            own, i, j = _block(whole, data, k)
+            pieces = _projected(own, i, j, bases[k]) if k in bases else [(order, np.array([i, j]), own)]
+            for small, local, part in pieces:
+                places.append(first + local)
+                first += small
                 orders.append(small)
                 parts.append(part)
-        data, cones = sp.hstack(parts, format="csr"), replace(whole.cones, psd=tuple(orders))
+        rows, cones = sp.hstack(parts, format="csr"), replace(whole.cones, psd=tuple(orders))
         i, j = np.hstack(places)
-        self.problem = packed(cones, data[:-1], whole.b, data[-1:].toarray()[0], i, j, whole.origin)
+        self.problem = packed(cones, rows[:-1], whole.b, rows[-1:].toarray()[0], i, j, whole.origin)
 
     def iterate(self, small: Iterate) -> Iterate:
         return replace(small, x=self._point(small.x.values), s=self._point(small.s.values))
@@ -74,16 +75,21 @@ class Diagonalised:
 def diagonalised(problem: Problem, settings: Settings) -> Diagonalised | None:
     """None unless that pays on some block."""
     needs, found = work(problem), dict[int, list[Floats]]()
+    if not (large := np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist()):
+        return None
     misfit = _MISFIT * min(settings.tolerance, _DISTINCT)
     with (
         suppress(ArithmeticError, MemoryError, np.linalg.LinAlgError),
         np.errstate(all="raise", under="ignore"),
     ):
-        for k in np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist():
-            in_time = _ITERATIONS * cone_seconds(needs.orders[k]) < settings.deadline.remaining
-            if in_time and (bases := _bases(_samples(problem, k), misfit)) and _pays(needs, k, bases):
+        data = sp.csc_array(with_objective(problem))
+        for k in large:
+            if _ITERATIONS * cone_seconds(needs.orders[k]) >= settings.deadline.remaining:
+                continue
+            bases = _bases(_samples(*_block(problem, data, k), problem.cones.psd[k]), misfit)
+            if bases and _pays(needs, k, bases):
                 found[k] = bases
-        return Diagonalised(problem, found) if found else None
+        return Diagonalised(problem, data, found) if found else None
     return None
 
 
@@ -97,17 +103,16 @@ def _pays(needs: Work, k: int, bases: list[Floats]) -> bool:
     return bool(fits and 2 * seconds <= cone_seconds(sizes[0]) + assembly_seconds(*sizes))
 
 
-def _entries(problem: Problem, k: int) -> tuple[slice, Ints, Ints]:
-    """The block's packed columns, and their places within it."""
+def _block(problem: Problem, data: sp.csc_array, k: int) -> tuple[sp.csc_array, Ints, Ints]:
+    """The block's columns of the data, and their places within it."""
     first, stop = problem.cones.psd_offsets[k : k + 2]
     (low, high), size = problem.i.searchsorted([first, stop]), problem.cones.vector_size
-    return slice(size + low, size + high), problem.i[low:high] - first, problem.j[low:high] - first
+    return data[:, size + low : size + high], problem.i[low:high] - first, problem.j[low:high] - first
 
 
-def _samples(problem: Problem, k: int) -> list[Floats]:
+def _samples(columns: sp.csc_array, i: Ints, j: Ints, order: int) -> list[Floats]:
     """Three random combinations of the block's data; none if they are graded or tell most indices apart."""
-    (span, i, j), order = _entries(problem, k), problem.cones.psd[k]
-    data = with_objective(problem)[:, span]
+    data = sp.csr_array(columns)
     data = sparse.scaled(data, rows=sparse.inverse_powers_of_two(sparse.row_maxima(data)))
     if not data.nnz or np.abs(data.data).min() < _FAINT:
         return []
@@ -166,7 +171,7 @@ def _misfit(U: Floats, element: Floats) -> float:
     return float(np.linalg.norm(images - U @ (U[0].T @ images[0])))
 
 
-def _projected(data: Sparse, i: Ints, j: Ints, bases: list[Floats]) -> list[tuple[int, Ints, Sparse]]:
+def _projected(data: sp.csc_array, i: Ints, j: Ints, bases: list[Floats]) -> list[tuple[int, Ints, Sparse]]:
     """For each small block: its order, its upper triangle, and the packed rows there."""
     order, triangles = bases[0].shape[1], [np.array(np.triu_indices(U.shape[2])) for U in bases]
     entries, Q = sp.coo_array(data), _side_by_side(bases)
@@ -185,7 +190,7 @@ def _projected(data: Sparse, i: Ints, j: Ints, bases: list[Floats]) -> list[tupl
         chunks.append(np.hstack(parts))
     rows = np.vstack(chunks)
     rows[np.abs(rows) < _DUST * np.abs(rows).max(axis=1, keepdims=True)] = 0.0
-    spread = sp.eye_array(data.shape[0], format="csc")[:, used]
+    spread = sp.csc_array(sparse.selector(used, data.shape[0]))
     parts = np.split(rows, np.cumsum([triangle.shape[1] for triangle in triangles])[:-1], axis=1)
     return [
         (U.shape[2], triangle, spread @ sp.csc_array(part))
