@@ -183,7 +183,7 @@ def _correction(M: Sparse, rhs: Floats, point: Floats, sizes: Floats, room: floa
     # Rows that are only nearly dependent leave a small equation, which the point must meet with room too.
     if room and error > max(DEPENDENT, noise) and np.abs(y @ M) @ sizes <= SAFETY * np.abs(y) @ doubt:
         echelon = eliminate(M, noise=noise / NOISE_ALLOWANCE, rank_only=True)
-        require(len(echelon.pivot_rows) + len(echelon.dependent) == len(rhs), cause)
+        require(echelon.settles(len(rhs)), cause)
 
     # The residual is known only up to its doubt, which ill-conditioned equations magnify.
     steps = sizes * space.least_norm((rows * np.array([residual, *(random[1:] * doubt)])).T).T

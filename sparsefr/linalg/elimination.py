@@ -39,6 +39,10 @@ class Echelon:
     _scale: Floats  # of the columns, in the substitutions
     _zero: float  # the share of its terms below which a sum has cancelled
 
+    def settles(self, rows: int) -> bool:
+        """Whether each of the matrix's rows gave a pivot or is dependent."""
+        return len(self.pivot_rows) + len(self.dependent) == rows
+
     @property
     def other_columns(self) -> Ints:
         return np.delete(np.arange(len(self._scale)), self.pivot_columns)

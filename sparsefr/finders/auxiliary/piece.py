@@ -103,7 +103,7 @@ def _without_free(piece: Piece, noise: float, deadline: Deadline) -> tuple[Spars
     if piece.free is None or not piece.free.nnz:
         return combinations, row_space(space_of(piece.cones), combinations @ M, noise, deadline)
     solved = eliminate(sp.csr_array(piece.free.T), noise=noise)
-    if len(solved.pivot_rows) + len(solved.dependent) < piece.free.shape[1]:
+    if not solved.settles(piece.free.shape[1]):
         raise Undecided("its free variables are nearly dependent")
     terms = np.sqrt(solved.basis.power(2).T @ lengths**2)
     combinations = sparse.scaled(solved.basis, columns=1 / np.where(terms > 0, terms, 1.0))

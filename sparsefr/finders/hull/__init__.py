@@ -57,7 +57,7 @@ def find(problem: Problem, side: Side, search: Search) -> Finding:
     N, error = _rounded(*common_null_vectors(own, tree, points, primal, search.deadline))
     nonneg = np.any(points, axis=0)[cones.free : cones.lorentz_start]
     if (not N.shape[0] and nonneg.all()) or search.deadline.passed:
-        return Finding(unfinished=len(echelon.pivot_rows) + len(echelon.dependent) < equations.shape[0])
+        return Finding(unfinished=not echelon.settles(equations.shape[0]))
 
     Z = sp.csr_array(N.T @ N)
     z = np.concatenate([np.zeros(cones.vector_size), own.on_pattern(Z)])

@@ -41,7 +41,7 @@ def dual_point(problem: Problem, deadline: Deadline) -> SlaterPoint | None:
     if free:
         equations, noise = sp.csr_array(A[:, :free].T), problem.origin.noise
         echelon = eliminate(equations, problem.c[:free], noise=noise, most_fill=_MOST_FILL, deadline=deadline)
-        if len(echelon.pivot_rows) + len(echelon.dependent) < free:
+        if not echelon.settles(free):
             return None
         basis, y = echelon.basis, echelon.particular
         A = sparse.clean_product(sp.csr_array(basis.T), A, CANCELLATION)

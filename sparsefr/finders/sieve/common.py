@@ -33,7 +33,7 @@ def common_null_vectors(
         return None
     noise = problem.origin.noise
     echelon = eliminate(B, noise=noise, deadline=deadline)
-    if len(echelon.pivot_rows) + len(echelon.dependent) < B.shape[0] or not echelon.basis.shape[1]:
+    if not echelon.settles(B.shape[0]) or not echelon.basis.shape[1]:
         return None
     N = sp.csr_array((sparse.selector(indices, cones.matrix_order) @ echelon.basis).T)
     X = sp.csr_array(N.T @ N)

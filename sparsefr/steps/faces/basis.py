@@ -24,7 +24,7 @@ def face_basis(
     """
     null = sp.csr_array(null)
     echelon = eliminate(null, noise=noise, extra=extra)
-    if len(echelon.pivot_rows) + len(echelon.dependent) < null.shape[0]:
+    if not echelon.settles(null.shape[0]):
         raise np.linalg.LinAlgError("the null vectors are nearly dependent")
     V, kept = echelon.basis, echelon.other_columns
     return (_with_differences(V, kept, null) if side == "primal" else V), kept

@@ -45,7 +45,7 @@ def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: flo
     most_fill = np.inf if problem.rows <= _MOST_FILL else _MOST_FILL
     echelon = eliminate(restricted.A.T.tocsr(), noise=restricted.origin.noise, most_fill=most_fill)
     free = echelon.basis
-    if not free.shape[1] or len(echelon.pivot_rows) + len(echelon.dependent) < restricted.A.shape[1]:
+    if not free.shape[1] or not echelon.settles(restricted.A.shape[1]):
         return y
     # The change itself counts too, so that y stays small where W does not depend on it.
     size = sp.diags_array(row_maxima(problem.A) / np.sqrt(scale))
