@@ -26,9 +26,10 @@ from sparsefr.presolve import reassembly
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.recovery import infeasibility, recovered
 from sparsefr.presolve.state import State
-from sparsefr.solvers.claims import examine
+from sparsefr.solvers.claims import examine, unpacked
 from sparsefr.solvers.cost import solves_within
 from sparsefr.solvers.outcome import Iterate, Point, Status
+from sparsefr.tolerances import CANCELLATION
 
 _MOST_RESCALINGS = 4
 
@@ -162,9 +163,10 @@ def _certificate(problem: Problem, side: Side, iterate: Iterate) -> PrimalCertif
     gauge = Gauge(problem)
     if side == "primal":
         return PrimalCertificate(-DualPoints(gauge).corrected(iterate.y, 0.0), None)
-    x = Point(
-        problem.cones, PrimalPoints(gauge, gauge.sizes(iterate.x.values)).corrected(iterate.x.values, 0.0)
-    )
+    sizes = gauge.sizes(iterate.x.values)
+    values = PrimalPoints(gauge, sizes).corrected(iterate.x.values, 0.0)
+    # An equation with nothing but rounding errors for its terms would miss by all of them.
+    x = Point(problem.cones, np.where(np.abs(values) < CANCELLATION * unpacked(problem, sizes), 0.0, values))
     matrix = sparse.block_diagonal(x.blocks)
     matrix.eliminate_zeros()
     return DualCertificate(x.vector, matrix, None)
