@@ -26,6 +26,9 @@ _SHARE = 0.1  # of the interior-point method's time, after which a trial ends un
 _SPAN = 100  # converging means two digits in this many iterations
 _MEMORY = 10  # differences that the acceleration keeps
 _WINDOW = 20  # iterations between looks at the penalty
+# The first penalty can be far off, and then the error stays above this until it is mended. So the looks
+# at the start come sooner, and each goes all the way.
+_FAR, _FIRST_WINDOW = 0.1, 5
 _NEARLY_A_RAY = 1e-3  # the residual of a step that is worth projecting, beside its gain
 _RIDGE = 1e-14  # on the unit diagonal of A A', so that dependent rows factorise
 
@@ -88,7 +91,8 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
         slow = iteration >= trial and 100 * least[-1] > least[-_SPAN]
         if not np.isfinite(error) or slow:
             break
-        if iteration % _WINDOW == 0:
+        starting = error > _FAR and iteration < _SPAN
+        if iteration % (_FIRST_WINDOW if starting else _WINDOW) == 0:
             (dx, dy, ds), earlier = map(np.subtract, (x, y, s), earlier), (x, y, s)
             # If a side is infeasible, the other's point runs off along a ray. Projecting it is the dear part.
             if infeasible(dx, dy, ds, _NEARLY_A_RAY):
@@ -98,8 +102,9 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
                     break
             # The penalty is best near the ratio of the two sides' distances from the optimum.
             moved = norm(dx), penalty * norm(ds)
-            if iteration and min(moved) > 0 and max(moved) > 2 * min(moved):
-                penalty *= np.sqrt(np.clip(moved[0] / moved[1], 0.01, 100))
+            ratio = np.clip(moved[0] / moved[1], 0.01, 100) if iteration and min(moved) > 0 else 1.0
+            if not 0.5 <= (factor := ratio if starting else np.sqrt(ratio)) ** 2 <= 2:
+                penalty *= factor
                 z, anderson = x - penalty * s, _Anderson(len(c))
                 continue
         z = anderson.next(z, penalty * excess)
