@@ -16,6 +16,7 @@ from sparsefr.cones import lorentz
 from sparsefr.linalg import sparse
 from sparsefr.linalg.components import groups_by_size
 from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.linalg.small_blocks import are_definite
 from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, Sparse
 from sparsefr.model.layout import sedumi_offsets, sedumi_places
 from sparsefr.model.solution import psd_factor
@@ -64,10 +65,7 @@ class Gauge:
             order = groups.shape[1]
             batch = point[self.diagonal[groups[:, :1]] + np.arange(order**2)]
             batch[:, :: order + 1] *= 1 - margin
-            try:
-                if not np.isfinite(np.linalg.cholesky(batch.reshape(-1, order, order))).all():
-                    return False
-            except np.linalg.LinAlgError:
+            if not are_definite(batch.reshape(-1, order, order)):
                 return False
         return True
 

@@ -17,6 +17,7 @@ from scipy.linalg import blas, lapack
 from sparsefr.cones.kind import Kind
 from sparsefr.cones.projector import Projector
 from sparsefr.cones.scaling import Scaling, Spectral, reach_of
+from sparsefr.linalg.small_blocks import are_definite, inverse_roots
 from sparsefr.model import Cones, Floats, Ints, Sparse
 from sparsefr.model.layout import sedumi_offsets, sedumi_places
 
@@ -203,7 +204,7 @@ def _cholesky(blocks: Floats) -> list[Floats]:
 
 def _inverse(S: Floats, factors: list[Floats] | None) -> Floats:
     if S.shape[1] <= _SMALL_ORDER and len(S) > 2:
-        root = np.linalg.inv(np.linalg.cholesky(S))
+        root = inverse_roots(S)
         return adjoint(root) @ root
     inverse, potri = np.empty(S.shape, S.dtype), lapack.zpotri if S.dtype == complex else lapack.dpotri
     for L, out in zip(factors or _cholesky(S), inverse, strict=True):
@@ -265,8 +266,4 @@ def _is_definite(blocks: Floats) -> bool:
     if blocks.shape[1] > _SMALL_ORDER or len(blocks) <= 2:
         potrf = lapack.zpotrf if blocks.dtype == complex else lapack.dpotrf
         return not any(potrf(block.T, 1, 0, 1)[1] for block in blocks)
-    try:
-        np.linalg.cholesky(blocks)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    return are_definite(blocks)
