@@ -11,7 +11,6 @@ import scipy.linalg
 from sparsefr.certify.points import DualPoints, Gauge
 from sparsefr.certify.verdict import Run
 from sparsefr.model import Floats, Problem, Side, on_same_pattern
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.solvers.claims import unpacked
 from sparsefr.solvers.outcome import Point
 from sparsefr.tolerances import MOST_NOISE
@@ -31,7 +30,7 @@ class Basis:
     @classmethod
     def after(cls, problem: Problem, run: Run) -> Basis | None:
         """The Slater point of the side with the weaker bound becomes the identity, and rows orthonormal."""
-        cones, offsets = problem.cones, sedumi_offsets(problem.cones)
+        cones, offsets = problem.cones, problem.cones.sedumi_offsets
         if not 0 < problem.rows * offsets[-1] * (problem.rows + 2 * max(cones.psd, default=0)) <= _MOST_WORK:
             return None
         blocks = _whitening(problem, run)

@@ -18,7 +18,7 @@ from sparsefr.linalg.components import groups_by_size
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.small_blocks import are_definite
 from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, Sparse
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 from sparsefr.model.solution import psd_factor
 from sparsefr.solvers.claims import unpacked
 from sparsefr.solvers.outcome import Iterate, Point
@@ -36,7 +36,7 @@ class Gauge:
         self.diagonal = sedumi_places(cones, indices, indices)
         self.batches = list(groups_by_size(cones.block_of))
         self.tail = slice(cones.lorentz_start, cones.vector_size)
-        self.identity = np.zeros(sedumi_offsets(cones)[-1])
+        self.identity = np.zeros(cones.sedumi_offsets[-1])
         self.identity[cones.free : cones.lorentz_start] = self.identity[self.diagonal] = 1.0
         if cones.soc or cones.rsoc:
             heads = np.zeros(cones.vector_size - cones.lorentz_start)
@@ -141,7 +141,7 @@ def objective_at(problem: Problem, side: Side, point: Floats) -> float:
 
 
 def origin(problem: Problem, side: Side) -> Floats:
-    return np.zeros(sedumi_offsets(problem.cones)[-1] if side == "primal" else problem.rows)
+    return np.zeros(problem.cones.sedumi_offsets[-1] if side == "primal" else problem.rows)
 
 
 def as_slater(problem: Problem, side: Side, point: Floats) -> SlaterPoint:

@@ -18,7 +18,6 @@ from sparsefr.checks.value import ACCEPTED
 from sparsefr.cones import lorentz
 from sparsefr.linalg.sparse import inverse_powers_of_two, row_maxima, scaled
 from sparsefr.model import Floats, Problem, Solution, Sparse
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.solvers.claims import unpacked
 
 _STEPS = 3
@@ -78,7 +77,7 @@ def partner_error(problem: Problem, optimum: Solution) -> float | None:
 
     Their cone is left out, so a large error rules an optimal point out. None if the problem is too large.
     """
-    if problem.rows * max(problem.rows, 500) * sedumi_offsets(problem.cones)[-1] > _MOST_FLOPS:
+    if problem.rows * max(problem.rows, 500) * problem.cones.sedumi_offsets[-1] > _MOST_FLOPS:
         return None
     A, c, is_x = problem.to_sedumi()[0], unpacked(problem, problem.c), optimum.has_x
     if optimum.vector is None:
@@ -163,5 +162,5 @@ def _frames(problem: Problem, z: Floats) -> Iterator[_VectorFrame | _MatrixFrame
         values = z[place] @ basis[:, :2]
         slope = np.append(values > 0, np.full(len(basis) - 2, _slopes(*values)))
         yield _VectorFrame(place, basis[:, :2] @ np.maximum(values, 0), slope, basis)
-    for order, ends in zip(cones.psd, pairwise(sedumi_offsets(cones)), strict=True):
+    for order, ends in zip(cones.psd, pairwise(cones.sedumi_offsets), strict=True):
         yield _MatrixFrame(slice(*ends), z[slice(*ends)].reshape(order, order))

@@ -17,7 +17,7 @@ from sparsefr.errors import VerificationError
 from sparsefr.finders import FINDERS
 from sparsefr.linalg import sparse
 from sparsefr.model import DualCertificate, PrimalCertificate, Problem, Side, Solution, other_side
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 from sparsefr.presolve.chain import Chain
 from sparsefr.solvers.choice import SOLVERS
 from sparsefr.steps.dimacs import pairings
@@ -74,7 +74,7 @@ def _mapped_back(proof: Chain) -> Solution:
     else:
         cones, matrix = proof.problem.cones, certificate.matrix.tocoo()
         places = sedumi_places(cones, matrix.row, matrix.col)
-        x = np.bincount(places, matrix.data, sedumi_offsets(cones)[-1]).astype(float)
+        x = np.bincount(places, matrix.data, cones.sedumi_offsets[-1]).astype(float)
         x[: cones.vector_size] = certificate.vector
         ray = as_solution(proof.problem, {"primal": x})
     if len(proof.steps) == 1:

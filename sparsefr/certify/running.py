@@ -18,7 +18,6 @@ from sparsefr.checks.value import ACCEPTED, Evidence, is_homogeneous, objective
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Problem, Side, other_side
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.resources import Deadline, memory_shortage
 from sparsefr.solvers import admm, choice
 from sparsefr.solvers.claims import examine, unpacked
@@ -50,7 +49,7 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
     `relaxed` says that the other side was reduced, so that this side's interior matters in any case.
     """
     problem = known.problem
-    if shortage := memory_shortage(_BYTES_PER_ENTRY * float(sedumi_offsets(problem.cones)[-1])):
+    if shortage := memory_shortage(_BYTES_PER_ENTRY * float(problem.cones.sedumi_offsets[-1])):
         return Run(known, trouble=f"solving the reduced problem {shortage}")
     for each in (side,) if relaxed else (side, other_side(side)):
         if not objective(problem, each).any():
@@ -73,7 +72,7 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
     settings = Settings(
         _QUICK_ACCURACY if seconds <= INSTANT and plan.solver == "sparsefr" else ACCURACY,
         until,
-        projections=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(sedumi_offsets(problem.cones)[-1]))),
+        projections=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(problem.cones.sedumi_offsets[-1]))),
         patient=patient,
         progress=_report if seconds > INSTANT else None,
     )
@@ -119,7 +118,7 @@ def _by_linear_algebra(problem: Problem) -> Outcome | None:
     cones, columns = problem.cones, len(problem.c)
     x, y = np.zeros(columns), np.zeros(problem.rows)
     if problem.rows:
-        complete = 2 * len(problem.i) == sedumi_offsets(cones)[-1] - cones.vector_size + cones.matrix_order
+        complete = 2 * len(problem.i) == cones.sedumi_offsets[-1] - cones.vector_size + cones.matrix_order
         if cones.order and not (complete and problem.rows >= columns):
             return None
         space = RowSpace(sparse.scaled(problem.A, columns=problem.weights))

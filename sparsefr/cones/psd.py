@@ -19,7 +19,7 @@ from sparsefr.cones.projector import Projector
 from sparsefr.cones.scaling import Scaling, Spectral, reach_of
 from sparsefr.linalg.small_blocks import are_definite, inverse_roots
 from sparsefr.model import Cones, Floats, Ints, Sparse
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 
 _FEW_ENTRIES = 700  # in a batch whose eigenvalues cost less than the calls of a bisection
 _SMALL_ORDER = 24  # up to which NumPy's loop over a batch beats one call of LAPACK for each block
@@ -29,13 +29,13 @@ _TOP = 1.04  # above any length that is asked about
 
 def _batches(cones: Cones) -> Iterator[Ints]:
     """For each order, the places of its blocks' entries."""
-    orders, starts = np.diff(cones.psd_offsets), sedumi_offsets(cones)[:-1] - cones.vector_size
+    orders, starts = np.diff(cones.psd_offsets), cones.sedumi_offsets[:-1] - cones.vector_size
     for order in np.unique(orders):
         yield starts[orders == order, None, None] + np.arange(order**2).reshape(order, order)
 
 
 def _span(cones: Cones) -> slice:
-    return slice(cones.vector_size, int(sedumi_offsets(cones)[-1]))
+    return slice(cones.vector_size, int(cones.sedumi_offsets[-1]))
 
 
 def _centre(cones: Cones) -> Floats:

@@ -16,7 +16,6 @@ from sparsefr.formats.rewriting import Rewriting, rewritten
 from sparsefr.model import OBJECTIVE, Cones, Floats, Ints, Origin, Problem, VectorEntries, assemble
 from sparsefr.model.arrays import finite_array, flat, joined, matrix_entries, split_sedumi
 from sparsefr.model.hermitian import hermitian_blocks
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.steps.scalar_cones import ScalarCones, plan_scalar_cones
 
 log = logging.getLogger(__name__)
@@ -35,7 +34,7 @@ def read(variables: Struct) -> Problem:
                 raise InputError(f"K.{name} asks for {what}, which are not read from this format")
     free, nonneg, soc, rsoc, psd, last = (fields.sizes(f"K.{name}", K.get(name)) for name in "flqrsz")
     cones, new_column = fields.sedumi_cones(free, nonneg, soc, rsoc, np.append(psd, last))
-    length = int(sedumi_offsets(cones)[-1])
+    length = int(cones.sedumi_offsets[-1])
     b = flat("b", finite_array("b", fields.dense("b", fields.required(variables, "b", "B"))))
     rows, A = _constraints(variables, len(b), length)
     entries = joined(A, _objective(fields.required(variables, "c", "C"), length), kind=VectorEntries)
@@ -58,7 +57,7 @@ def read(variables: Struct) -> Problem:
 
 
 def rewrite(problem: Problem) -> Rewriting:
-    if (length := sedumi_offsets(problem.cones)[-1]) > _LARGEST_DIMENSION:
+    if (length := problem.cones.sedumi_offsets[-1]) > _LARGEST_DIMENSION:
         raise InputError(
             f"SeDuMi's layout needs {length:,} columns, more than a MAT-file holds; "
             "write .dat-s, .cbf or .mosek.mat"

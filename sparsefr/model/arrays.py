@@ -10,7 +10,6 @@ import scipy.sparse as sp
 
 from sparsefr.errors import InputError
 from sparsefr.model.cones import Cones
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.model.types import Floats, Ints
 
 OBJECTIVE = -1  # the row number that stands for c in a list of entries
@@ -108,7 +107,7 @@ def split_sedumi(entries: VectorEntries, cones: Cones) -> tuple[VectorEntries, M
     """Entries in SeDuMi's layout as vector and matrix entries. A block M acts as (M + M*) / 2."""
     in_vector = entries.column < cones.vector_size
     row, column, value = (array[~in_vector] for array in entries)
-    offsets = sedumi_offsets(cones)
+    offsets = cones.sedumi_offsets
     block = np.searchsorted(offsets, column, side="right") - 1
     i, j = np.divmod(column - offsets[block], np.diff(cones.psd_offsets)[block])
     start = cones.psd_offsets[block]

@@ -101,6 +101,13 @@ class Cones(Nonsymmetric, _Symmetric):
         return int(self.psd_offsets[-1])
 
     @cached_property
+    def sedumi_offsets(self) -> Ints:
+        """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
+        offsets = self.vector_size + np.concatenate([[0], np.cumsum(np.diff(self.psd_offsets) ** 2)])
+        offsets.flags.writeable = False
+        return offsets
+
+    @cached_property
     def block_of(self) -> Ints:
         """The PSD block of each index."""
         return np.repeat(np.arange(len(self.psd)), np.diff(self.psd_offsets))

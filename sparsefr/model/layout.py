@@ -19,18 +19,11 @@ def vector_cones(cones: Cones) -> Ints:
     return np.repeat(np.arange(len(sizes)), sizes.astype(np.int64))
 
 
-def sedumi_offsets(cones: Cones) -> Ints:
-    """Where each PSD block's n*n entries start in SeDuMi's layout; last, the length of x."""
-    offsets = cones.vector_size + np.concatenate([[0], np.cumsum(np.diff(cones.psd_offsets) ** 2)])
-    offsets.flags.writeable = False
-    return offsets
-
-
 def sedumi_places(cones: Cones, i: Ints, j: Ints) -> Ints:
     """The place of each entry (i, j) in SeDuMi's layout."""
     block = cones.block_of[i]
     start = cones.psd_offsets[block]
-    return sedumi_offsets(cones)[block] + (i - start) * np.diff(cones.psd_offsets)[block] + (j - start)
+    return cones.sedumi_offsets[block] + (i - start) * np.diff(cones.psd_offsets)[block] + (j - start)
 
 
 def nonsymmetric_last(cones: Cones, places: Ints, length: int, back: bool = False) -> Ints:

@@ -18,7 +18,7 @@ from sparsefr.model.arrays import OBJECTIVE, MatrixEntries, VectorEntries
 from sparsefr.model.cancellation import Cancellation
 from sparsefr.model.cones import Cones, keywords
 from sparsefr.model.core import Core, touched
-from sparsefr.model.layout import nonsymmetric_last, sedumi_offsets, sedumi_places
+from sparsefr.model.layout import nonsymmetric_last, sedumi_places
 from sparsefr.model.types import Floats, Ints, Side, Sparse
 
 _SMALL_ORDER = 64  # up to which SciPy's conversions and lookups cost more in calls than in arithmetic
@@ -65,7 +65,7 @@ class Problem:
 
     def __init__(self, A: Any, b: Any, c: Any, cones: Cones, *, side: Side = "primal") -> None:
         b = _checked_header(b, cones, side)
-        length = int(sedumi_offsets(cones)[-1])
+        length = int(cones.sedumi_offsets[-1])
         parts = arrays.matrix_entries("A", A, (len(b), length)), arrays.cost_entries("c", c, length)
         entries = VectorEntries(*map(np.concatenate, zip(*parts, strict=True)))
         entries = entries._replace(column=nonsymmetric_last(cones, entries.column, length, back=True))
@@ -114,7 +114,7 @@ class Problem:
     def to_sedumi(self) -> tuple[Sparse, Floats, Sparse]:
         """A, b and c in SeDuMi's layout, with both triangles; c is a sparse row."""
         vector, matrix = self.entries()
-        off, length = matrix.i != matrix.j, sedumi_offsets(self.cones)[-1]
+        off, length = matrix.i != matrix.j, self.cones.sedumi_offsets[-1]
         row = np.concatenate([vector.row, matrix.row, matrix.row[off]])
         upper = sedumi_places(self.cones, matrix.i, matrix.j)
         lower = sedumi_places(self.cones, matrix.j[off], matrix.i[off])

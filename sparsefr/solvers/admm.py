@@ -15,7 +15,6 @@ from sparsefr.cones.projector import Projector
 from sparsefr.linalg import sparse, triangles
 from sparsefr.linalg.cholesky import factorize
 from sparsefr.model import Cones, Floats, Ints, Problem
-from sparsefr.model.layout import sedumi_offsets
 from sparsefr.solvers.claims import examine
 from sparsefr.solvers.embedding import method
 from sparsefr.solvers.interface import Estimate, Solver
@@ -140,7 +139,7 @@ class _Anderson:
 
 
 def _in_sedumi_layout(cones: Cones, blocks: list[Ints], point: Floats) -> Floats:
-    offsets, orders = sedumi_offsets(cones), np.diff(cones.psd_offsets)
+    offsets, orders = cones.sedumi_offsets, np.diff(cones.psd_offsets)
     full = np.append(point[: cones.vector_size], np.zeros(offsets[-1] - cones.vector_size))
     for places in blocks:
         starts = offsets[:-1][orders == places.shape[1]]

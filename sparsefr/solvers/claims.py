@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats
 from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Point, Status
@@ -22,7 +22,7 @@ def examine(
 ) -> Outcome:
     """The outcome for a claimed status and point (SeDuMi's layout). A false claim becomes `stalled`."""
     cones = problem.cones
-    length = sedumi_offsets(cones)[-1]
+    length = cones.sedumi_offsets[-1]
     if (x.shape, y.shape, s.shape) != ((length,), (problem.rows,), (length,)):
         return Outcome("failed", message="the solver returned a point of the wrong size")
     if status == "primal_infeasible":
@@ -64,7 +64,7 @@ def slack(problem: Problem, status: Status, y: Floats) -> Floats:
 def unpacked(problem: Problem, packed: Floats) -> Floats:
     """A packed vector, such as c - A'y, in SeDuMi's layout."""
     cones = problem.cones
-    full = np.zeros(sedumi_offsets(cones)[-1])
+    full = np.zeros(cones.sedumi_offsets[-1])
     full[: cones.vector_size] = packed[: cones.vector_size]
     for i, j in ((problem.i, problem.j), (problem.j, problem.i)):
         full[sedumi_places(cones, i, j)] = packed[cones.vector_size :]

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsefr.cones import nonsymmetric
 from sparsefr.model.cones import Cones
-from sparsefr.model.layout import nonsymmetric_last, sedumi_offsets, sedumi_places, triangle_entries
+from sparsefr.model.layout import nonsymmetric_last, sedumi_places, triangle_entries
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints
 
@@ -20,7 +20,7 @@ class Lmi:
         i, j = triangle_entries(cones) if by_rows else _triangles_by_columns(cones)
         self._upper, self._lower = sedumi_places(cones, i, j), sedumi_places(cones, j, i)
         self._scale = np.where(i == j, 1.0, np.sqrt(0.5))
-        position = np.empty(sedumi_offsets(cones)[-1], np.int64)
+        position = np.empty(cones.sedumi_offsets[-1], np.int64)
         position[self._upper] = cones.vector_size + np.arange(len(i))
         row = np.concatenate(
             [np.arange(cones.vector_size), position[sedumi_places(cones, problem.i, problem.j)]]
@@ -47,7 +47,7 @@ class Lmi:
 
     def _unpacked(self, values: Floats) -> Floats:
         cones, size = self._cones, self._cones.vector_size
-        full = np.empty(sedumi_offsets(cones)[-1])
+        full = np.empty(cones.sedumi_offsets[-1])
         full[:size] = rotation(cones, size) @ values[:size] if cones.rsoc else values[:size]
         full[self._upper] = full[self._lower] = self._scale * values[size:]
         return full

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from sparsefr.model.cones import Cones
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.solution import Solution
 from sparsefr.model.types import Floats, Side
@@ -44,7 +44,7 @@ class Point:
     @cached_property
     def blocks(self) -> tuple[Floats, ...]:
         """The PSD blocks, as views of `values`."""
-        starts = sedumi_offsets(self.cones).tolist()
+        starts = self.cones.sedumi_offsets.tolist()
         return tuple(
             self.values[start : start + n * n].reshape(n, n)
             for start, n in zip(starts, self.cones.psd, strict=False)

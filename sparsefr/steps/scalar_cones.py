@@ -10,7 +10,6 @@ import numpy as np
 from sparsefr.checks.shapes import require
 from sparsefr.model import OBJECTIVE, Cones, Ints, Mask, MatrixEntries, Problem, Solution, assemble
 from sparsefr.model.arrays import by_coordinates, coordinate_entries, joined
-from sparsefr.model.layout import sedumi_offsets
 
 
 @dataclass(frozen=True)
@@ -77,5 +76,5 @@ def plan_scalar_cones(problem: Problem) -> list[ScalarCones]:
     """The step, if the problem needs it. SeDuMi fails where no block is left that is not diagonal."""
     step = ScalarCones(diagonal=bool(np.all(problem.i == problem.j)))
     cones = step.layout(problem.cones)[0]
-    step = replace(step, padded=bool(0 < problem.rows == sedumi_offsets(cones)[-1]))
+    step = replace(step, padded=bool(0 < problem.rows == cones.sedumi_offsets[-1]))
     return [step] if step.padded or cones != problem.cones else []

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import Cones, Problem
-from sparsefr.model.layout import sedumi_offsets
 from tests.support import dense, least_eigenvalue
 
 ALL_CONES = Cones(free=2, nonneg=4, soc=[3, 5], rsoc=[4, 2], psd=[4, 1, 3, 4])
@@ -43,7 +42,7 @@ def planted(cones, rows, seed=0, A=None):
 def chain(cones, rows_each, seed=0, entries=3):
     """Sparse rows: `rows_each` for each cone and scalar, which also reach into the next one."""
     rng = np.random.default_rng(seed)
-    ends = np.unique(np.r_[np.arange(cones.lorentz_start), cones.lorentz_offsets, sedumi_offsets(cones)])
+    ends = np.unique(np.r_[np.arange(cones.lorentz_start), cones.lorentz_offsets, cones.sedumi_offsets])
     own = np.repeat(np.arange(len(ends) - 1), np.minimum(rows_each, np.diff(ends) // 3 + 1))
     owner = np.minimum(own[:, None] + (np.arange(entries) == 0), len(ends) - 2)
     column = rng.integers(ends[owner], ends[owner + 1]).ravel()

@@ -16,7 +16,7 @@ from sparsefr.cones.scaling import ProductScaling, Scaling
 from sparsefr.linalg.sparse import entry_rows, row_maxima
 from sparsefr.model.arrays import MatrixEntries
 from sparsefr.model.hermitian import embedded_blocks
-from sparsefr.model.layout import sedumi_offsets, sedumi_places
+from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.balance import balancing_factors
@@ -77,7 +77,7 @@ class Data:
 
     def _lay_out(self, hermitian: Mask) -> None:
         cones = self.cones
-        orders, offsets = np.diff(cones.psd_offsets), sedumi_offsets(cones)
+        orders, offsets = np.diff(cones.psd_offsets), cones.sedumi_offsets
         scalars = int(np.count_nonzero(orders == 1))
         self.free = slice(0, cones.free)
         self.nonneg = slice(cones.free, cones.lorentz_start + scalars)
