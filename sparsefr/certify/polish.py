@@ -55,7 +55,7 @@ def polished(problem: Problem, x: Floats, y: Floats) -> tuple[Floats, Floats] | 
             [[weighted @ M[:, ~whole].T, M[:, whole]], [M[:, whole].T, np.zeros((whole.sum(),) * 2)]]
         )
         rhs = np.append(b - A @ x + weighted @ miss[~whole], miss[whole])
-        dy, inner = np.split(np.linalg.lstsq(system, rhs, rcond=1e-12)[0], [problem.rows])
+        dy, inner = np.split(_shortest(system, rhs, 1e-12), [problem.rows])
         dz = (M.T @ dy - miss) / np.where(whole, 1.0, 1 - slope)
         dz[whole] = inner
         parts = np.split(dz, np.cumsum([len(frame.slope) for frame in frames])[:-1])
@@ -92,9 +92,18 @@ def partner_error(problem: Problem, optimum: Solution) -> float | None:
     # Beside x, s vanishes wherever the slope is positive. Beside s, x lives where it is 1.
     parts = np.hstack([frame.part(data[:, frame.place], is_x) for frame in _frames(problem, z)])
     M, target = (parts[:-1].T, parts[-1]) if is_x else (parts[:-1], rows * problem.b)
-    best = lstsq(M, target, cond=1e-11, lapack_driver="gelsy")[0] if M.size else np.zeros(M.shape[1])
+    best = _shortest(M, target, 1e-11)
     size = np.linalg.norm(c if is_x else target) + np.linalg.norm(best)
     return float(np.linalg.norm(M @ best - target) / (size or 1.0))
+
+
+def _shortest(M: Floats, target: Floats, cond: float) -> Floats:
+    """The least-squares solution, by a pivoted QR."""
+    if not (np.isfinite(M).all() and np.isfinite(target).all()):
+        raise np.linalg.LinAlgError("the equations hold NaN or infinity")
+    if not M.size:
+        return np.zeros(M.shape[1])
+    return lstsq(M, target, cond=cond, check_finite=False, lapack_driver="gelsy")[0]
 
 
 def _slopes(first: Floats, second: Floats) -> Floats:
@@ -141,7 +150,10 @@ class _MatrixFrame:
     def part(self, data: Sparse, mixed: bool) -> Floats:
         count, (order, rank) = data.shape[0], self._range.shape
         half = (data.reshape((count * order, order)) @ self._range).reshape(count, order, rank)
-        return (half if mixed else self._range.T @ half).reshape(count, -1)
+        if mixed:
+            return half.reshape(count, -1)
+        i, j = np.triu_indices(rank)
+        return (self._range.T @ half)[:, i, j] * np.where(i == j, 1, 2**0.5)
 
     def back(self, coordinates: Floats) -> Floats:
         matrix = np.zeros_like(self.Q)
