@@ -5,6 +5,7 @@ import pytest
 
 import sparsefr
 from sparsefr import Problem, families
+from sparsefr.certify import rays
 from tests.certify.checks import assert_is_ray
 from tests.support import dense, one_block, unit
 
@@ -34,6 +35,19 @@ def test_a_singular_ray_that_is_exact_does(seed):
     problem = worst_case(3, -1, seed)
     result = sparsefr.solve(problem)
     assert (result.status, result.diagnosis.weak) == ("infeasible", False)
+    assert_is_ray(problem, result.ray)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_definite_ray_with_zero_entries_needs_no_second_search(seed, monkeypatch):
+    monkeypatch.setattr(rays, "settle", lambda *_: pytest.fail("the ray was sought again"))
+    rng, n = np.random.default_rng(seed), 8
+    X = np.diag(rng.uniform(1, 9, n))
+    rows = [M + M.T - 2 * np.sum(M * X) / np.trace(X) * np.eye(n) for M in rng.standard_normal((12, n, n))]
+    rows += [unit(n, 0, k) for k in range(1, n)]
+    problem = one_block(rows, rng.standard_normal(len(rows)), -np.eye(n))
+    result = sparsefr.solve(problem, side="dual", method="sieve")
+    assert (result.status, result.certified, result.diagnosis.weak) == ("infeasible", True, False)
     assert_is_ray(problem, result.ray)
 
 

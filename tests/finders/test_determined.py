@@ -12,6 +12,7 @@ from sparsefr.linalg import cholesky
 from sparsefr.presolve.loop import begin, shrunk
 from sparsefr.presolve.reduction import Reduction
 from sparsefr.resources import Deadline
+from tests.presolve.relaxations import binary_moments, shuffled
 from tests.support import INSTANCES, dense, needs_instances, one_block, unit
 
 
@@ -236,6 +237,15 @@ def test_exact_data_give_an_exact_basis():
     V = certificate.face.V.toarray()
     assert certificate.face.error == 0
     assert not (np.array([[-6, -1, 3, 0, 0], [-3, -1, 0, 3, 0], [-12, 1, 0, 0, 3]]) @ V).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("variables", [4, 8])
+def test_the_squares_of_binary_variables_leave_a_moment_matrix_in_one_round(variables, seed):
+    problem = shuffled(binary_moments(variables, {(0, 1): 1}, squares=True)[0], seed)
+    (certificate,) = find(problem).proposals
+    assert certificate.face.V.shape[1] == 1 + variables * (variables + 1) // 2
+    assert problem.b @ certificate.y == 0
 
 
 def test_a_centring_row_removes_the_translations():

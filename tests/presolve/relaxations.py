@@ -19,12 +19,13 @@ def theta(graph):
     return sparsefr.Problem.from_triplets(A, np.eye(1, rows[-1] + 1)[0], c, sparsefr.Cones(psd=[n]))
 
 
-def binary_moments(variables, terms):
+def binary_moments(variables, terms, squares=False):
     """The second moment relaxation, in equality form, of a polynomial's minimum on {-1, 1}^n; and that.
 
-    `terms` maps tuples of variables to coefficients.
+    `terms` maps tuples of variables to coefficients. With `squares` the basis has each x_i^2 too, which is 1.
     """
     basis = [frozenset(subset) for size in range(3) for subset in combinations(range(variables), size)]
+    basis += [frozenset()] * (variables * squares)
     n, first, rows = len(basis), {}, []
     for i, j in zip(*np.triu_indices(n), strict=True):
         entry = unit(n, i, j) / (1 if i == j else 2)

@@ -83,6 +83,10 @@ class Equations:
         scaled = self._ridge.multipliers(self._column_scale * rest)
         scaled[np.abs(scaled) < tolerances.CANCELLATION / 10 * np.abs(scaled).max(initial=0.0)] = 0.0
         y[self._core] = self._row_scale * scaled
+        # Few rows of a moment relaxation have a right-hand side, and their rounding would be all of <b,y>.
+        sizes, in_b = np.abs(y) * sparse.row_maxima(self.A), self.problem.b[self.rows] != 0
+        if sizes[in_b].max(initial=0.0) <= tolerances.CANCELLATION * sizes.max():
+            y[in_b] = 0.0
         return np.bincount(self.rows, y, minlength=self.problem.rows)
 
     def _split(self, cancellation: Floats) -> None:
