@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsefr.model import Floats
 
-_MANY = 30  # blocks for each of their rows, from which that pays
+_MANY = 20  # blocks for each of their rows, from which that pays
 _TINY = 12  # the order up to which it does
 
 
