@@ -53,16 +53,21 @@ def factorize(M: Sparse | Floats) -> Solver:
     return _by_superlu(_columnwise(M)) if cholmod is None else _by_cholmod(cholmod, _columnwise(M))
 
 
-def factorize_thin(M: sp.csc_matrix) -> Solver:
-    """`factorize`, for sorted columns that are in a fill-reducing order and give a factor with short ones.
+class ThinCholesky:
+    """`factorize`, for matrices of one pattern, whose sorted columns are in a fill-reducing order and give a
+    factor with short ones. There an ordering and supernodes would each cost more than the arithmetic."""
 
-    There an ordering and supernodes would each cost more than the arithmetic.
-    """
-    if not np.isfinite(M.data).all():
-        raise np.linalg.LinAlgError("the matrix is not positive definite")
-    if (cholmod := _cholmod()) is None:
-        return _by_superlu(M, permc_spec="NATURAL")
-    return _by_cholmod(cholmod, M, mode="simplicial", ordering_method="natural")
+    def __init__(self) -> None:
+        self._analysis: Any = None
+
+    def __call__(self, M: sp.csc_matrix) -> Solver:
+        if not np.isfinite(M.data).all():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        if (cholmod := _cholmod()) is None:
+            return _by_superlu(M, permc_spec="NATURAL")
+        if self._analysis is None and not hasattr(cholmod, "cho_factor"):
+            self._analysis = cholmod.analyze(M, mode="simplicial", ordering_method="natural")
+        return _by_cholmod(cholmod, M, self._analysis)
 
 
 def is_positive_definite(M: Sparse | Floats) -> bool:
@@ -101,13 +106,13 @@ def _columnwise(M: Sparse) -> sp.csc_matrix:
     return M
 
 
-def _by_cholmod(cholmod: Any, M: sp.csc_matrix, **options: str) -> Solver:
+def _by_cholmod(cholmod: Any, M: sp.csc_matrix, analysis: Any = None) -> Solver:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cholmod.CholmodWarning)
             if hasattr(cholmod, "cho_factor"):  # scikit-sparse 0.5
                 return cholmod.cho_factor(M).solve
-            factor = cholmod.cholesky(M, **options)
+            factor = (cholmod if analysis is None else analysis).cholesky(M)
     except cholmod.CholmodNotPositiveDefiniteError as error:
         raise np.linalg.LinAlgError(str(error)) from None
     except (cholmod.CholmodOutOfMemoryError, cholmod.CholmodTooLargeError) as error:

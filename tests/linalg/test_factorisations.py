@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 from sparsefr.linalg import cholesky
-from sparsefr.linalg.cholesky import factorize, factorize_thin, fill_reducing_order, is_positive_definite
+from sparsefr.linalg.cholesky import ThinCholesky, factorize, fill_reducing_order, is_positive_definite
 from sparsefr.linalg.components import negativity
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.scaling import equilibrate
@@ -30,10 +30,13 @@ def test_a_thin_factorisation_solves_or_refuses(library, monkeypatch):
     monkeypatch.setattr(cholesky, "_cholmod", library)
     n = 500
     x, edge = np.arange(n, dtype=float), 2 * np.cos(np.pi / (n + 1))
-    assert np.allclose(factorize_thin(sp.csc_matrix(path_matrix(n, 3)))(path_matrix(n, 3) @ x), x)
+    factorize_thin = ThinCholesky()
+    first = factorize_thin(sp.csc_matrix(path_matrix(n, 3)))
     for diagonal in (edge - 1e-9, np.nan):
         with pytest.raises(np.linalg.LinAlgError):
             factorize_thin(sp.csc_matrix(path_matrix(n, diagonal)))
+    second = factorize_thin(sp.csc_matrix(path_matrix(n, 5)))
+    assert np.allclose(first(path_matrix(n, 3) @ x), x) and np.allclose(second(path_matrix(n, 5) @ x), x)
 
 
 def test_the_hub_of_a_star_is_eliminated_late():

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from sparsefr.linalg.cholesky import Solver, factorize, factorize_thin, fill_reducing_order
+from sparsefr.linalg.cholesky import Solver, ThinCholesky, factorize, fill_reducing_order
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model.types import Floats, Ints, Sparse
 
@@ -94,7 +94,7 @@ class SparseStorage:
     """
 
     def __init__(self, tiles: list[Tile], rows: int, pattern: Sparse | None, height: float) -> None:
-        self._factorize = factorize_thin if height <= _THIN_HEIGHT else factorize
+        self._factorize = ThinCholesky() if height <= _THIN_HEIGHT else factorize
         diagonal, extra = np.arange(rows), sp.coo_array((rows, rows) if pattern is None else pattern)
         keys = [*(tile.keys(rows) for tile in tiles), (rows + 1) * diagonal]
         i, j = np.divmod(np.concatenate([*keys, extra.row.astype(np.int64) * rows + extra.col]), rows)
