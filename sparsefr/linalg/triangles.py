@@ -14,7 +14,7 @@ from sparsefr.model.solution import psd_factors
 
 
 def dimension(cones: Cones) -> int:
-    return cones.vector_size + sum(order * (order + 1) // 2 for order in cones.psd)
+    return (cones.vector_size + int(cones.sedumi_offsets[-1]) + cones.matrix_order) // 2
 
 
 def weights(cones: Cones) -> Floats:

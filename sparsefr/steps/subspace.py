@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import compress, pairwise
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -60,10 +60,11 @@ class CoordinateSubspace:
             return Solution(y, notes=solution.notes)
         vector, stays = np.zeros(len(self.variables)), self.component >= 0
         vector[self.variables] = solution.vector
-        given, group, factors = iter(solution.factors), self._groups(problem), []
-        for start, stop in pairwise(problem.cones.psd_offsets.tolist()):
-            factor = next(given) if stays[start:stop].any() else np.zeros((0, 0))
-            factors.append(_uncoupled(factor, group[start:stop]))
+        cones, given, group = problem.cones, iter(solution.factors), self._groups(problem)
+        orders = np.bincount(cones.block_of[stays], minlength=len(cones.psd))
+        factors = [next(given) if order else np.zeros((0, 0)) for order in orders.tolist()]
+        for k in np.flatnonzero(np.bincount(cones.block_of[group != 0])).tolist():
+            factors[k] = _uncoupled(factors[k], group[slice(*cones.psd_offsets[k : k + 2])])
         excess = solution.excess
         if excess is not None:
             V = sparse.selector(np.flatnonzero(stays), len(stays))
@@ -92,8 +93,6 @@ class CoordinateSubspace:
 def _uncoupled(factor: Floats, group: Ints) -> Floats:
     """A factor of F F' with zeros between the groups, and with rows of zeros for group -1."""
     rows = np.flatnonzero(group >= 0)
-    if not group.any():
-        return factor
     parts = [(rows[group[rows] == each], factor[group[rows] == each]) for each in np.unique(group[rows])]
     whole, start = np.zeros((len(group), sum(min(part.shape) for _, part in parts))), 0
     for indices, part in parts:
