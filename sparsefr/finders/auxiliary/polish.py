@@ -50,6 +50,8 @@ _MOST_ITERATIONS = 2000  # of LSMR
 _AFFORDABLE_ITERATIONS = 4000
 _AFFORDABLE_FLOPS = 5e10
 _ORDINARY_CUBES = 2e6  # of the blocks' orders. Beyond, an iteration counts in proportion to its work
+_USUAL_ITERATIONS = 150  # the median of the pieces that succeed
+_CUBE_SECONDS = 5e-10  # of an iteration's products, for each member
 
 
 class Allowance:
@@ -105,9 +107,17 @@ class Linearised:
         return 2 * (self._space.size + widths) * widths**2
 
     @cached_property
+    def _cubes(self) -> int:
+        return sum(order**3 for order in self._space.cones.psd)
+
+    @property
     def _iteration_weight(self) -> float:
-        cubes = sum(order**3 for order in self._space.cones.psd)
-        return 1.0 if self._allowance.search.last_resort else max(1.0, cubes / _ORDINARY_CUBES)
+        return 1.0 if self._allowance.search.last_resort else max(1.0, self._cubes / _ORDINARY_CUBES)
+
+    @property
+    def usual_seconds(self) -> float:
+        """For the polishing, where that goes by iterations."""
+        return 0.0 if self._direct else _USUAL_ITERATIONS * _CUBE_SECONDS * self._cubes * len(self._in_rows)
 
     @cached_property
     def _direct(self) -> bool:
@@ -246,7 +256,9 @@ def polished(
     if not np.all(floor > 0):
         return None
     best = current = Linearised(stairs, rows, side, allowance)
-    idle = 0
+    idle, deadline = 0, allowance.search.deadline
+    if best.usual_seconds > deadline.remaining:
+        raise Undecided(f"{deadline.name} is too short for polishing its certificate")
     for _ in range(_MOST_STEPS):
         if best.norm <= 3 * ROUNDING or idle >= (1 if best.converged else _PATIENCE):
             break

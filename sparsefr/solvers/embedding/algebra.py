@@ -28,7 +28,7 @@ _FAINT = 1e-6  # of its row's largest; a smaller entry would lose its digits in 
 _ITERATIONS = 3  # on the whole block, that take as long as finding its basis
 _DUST = 1e-14  # of a row's largest entry
 _CALL_SECONDS = 2e-4  # that each order of the small blocks adds to an iteration
-_CHUNK = 1 << 22  # entries of a temporary array
+_CHUNK = 1 << 19  # entries of a temporary array
 
 
 class Diagonalised:

@@ -4,7 +4,7 @@ import pytest
 import sparsefr
 from sparsefr import Cones, Problem, families
 from sparsefr.checks.slater import check_slater
-from sparsefr.finders.auxiliary import find_jointly
+from sparsefr.finders.auxiliary import find_jointly, polish
 from sparsefr.finders.search import Search
 from sparsefr.resources import Deadline
 from tests.examples import EXAMPLES, off_plane, thin
@@ -40,6 +40,15 @@ def test_the_rotated_worst_case_is_pinned_to_full_accuracy(seed):
 @pytest.mark.parametrize("gap", [0.01, 1e6])
 def test_both_faces_of_a_duality_gap(gap, side):
     assert_minimal(families.duality_gap(40, 27, gap), side)
+
+
+def test_polishing_that_could_not_end_in_time_does_not_begin(monkeypatch):
+    problem, search = families.duality_gap(60, 40, 1.0).problem, Search(Deadline.after(500), thorough=True)
+    assert find_jointly(problem, "primal", search).proposals
+    monkeypatch.setattr(polish, "_CUBE_SECONDS", 1.0)
+    finding = find_jointly(problem, "primal", search)
+    assert not (finding.proposals or finding.interior or finding.mild or finding.skipped)
+    assert "the time limit is too short for polishing" in finding.undecided[0]
 
 
 @pytest.mark.parametrize("side", SIDES)
