@@ -116,7 +116,10 @@ class _Rounds:
         for _ in range(_RESCALINGS):
             if not np.all(point[space.diagonal] > 0):
                 break
-            diagonal = diagonal * np.exp2(np.round(np.log2(point[space.diagonal]) / 2))
+            exponents = np.round(np.log2(point[space.diagonal]) / 2)
+            if np.ptp(exponents) <= 1:  # rounding alone can set equal units that far apart
+                break
+            diagonal = diagonal * np.exp2(exponents)
             scale = diagonal[space.first] * diagonal[space.second]
             rows, factors = rescaled(
                 self.rows, scale if self.side == "primal" else 1 / scale, self.search.deadline
