@@ -11,6 +11,7 @@ from sparsefr import tolerances as core
 from sparsefr.linalg import sparse
 from sparsefr.linalg.staged import staged_congruence
 from sparsefr.model import Floats, Ints, Problem, Sparse
+from sparsefr.model.arrays import numbered
 from sparsefr.resources import memory_shortage
 
 _PRODUCTS_PER_ROW = 30_000  # sparse multiplications that cost as much as treating one row by itself
@@ -40,19 +41,9 @@ def congruence(problem: Problem, data: Sparse, M: Sparse, noise: float) -> tuple
         whole = _row_by_row(problem, data, M, noise)
     else:
         whole = staged_congruence(data, problem.i, problem.j, M, zero_threshold(noise), exact=noise == 0)
-    keys, column = _numbered(whole.indices.astype(np.int64), order)
-    values = sp.csr_array((whole.data, column, whole.indptr), shape=(data.shape[0], len(keys)))
+    keys, column = numbered(np.append(whole.indices, np.arange(order) * (order + 1)))
+    values = sp.csr_array((whole.data, column[: whole.nnz], whole.indptr), shape=(data.shape[0], len(keys)))
     return values, *np.divmod(keys, max(order, 1))
-
-
-def _numbered(keys: Ints, order: int) -> tuple[Ints, Ints]:
-    """The sorted pattern of these places and the diagonal, and each place's position in it."""
-    keys_and_diagonal = np.concatenate([keys, np.arange(order) * (order + 1)])
-    if order**2 <= 4 * len(keys_and_diagonal):  # a table is faster than sorting
-        present = np.bincount(keys_and_diagonal, minlength=order**2) > 0
-        return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
-    pattern, position = np.unique(keys_and_diagonal, return_inverse=True)
-    return pattern, position[: len(keys)]
 
 
 def _row_by_row(problem: Problem, data: Sparse, M: Sparse, noise: float) -> Sparse:

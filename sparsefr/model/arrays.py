@@ -191,3 +191,13 @@ def without_repeats(entries: MatrixEntries) -> tuple[MatrixEntries, tuple[int, i
     differ = np.flatnonzero(value[first] != value[second])
     conflict = (int(first[differ[0]]), int(second[differ[0]])) if len(differ) else None
     return MatrixEntries(*(np.delete(array, second) for array in entries)), conflict
+
+
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, all from 0, in order, and each key's number among them. Dense ones need no sort."""
+    bound = int(keys.max(initial=0)) + 1
+    if bound > 8 * len(keys) + 1000:
+        return np.unique(keys, return_inverse=True)
+    used = np.zeros(bound, bool)
+    used[keys] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]

@@ -251,7 +251,7 @@ def assemble(
     order = max(cones.matrix_order, 1)
     keys = np.minimum(matrix.i, matrix.j).astype(np.int64) * order + np.maximum(matrix.i, matrix.j)
     diagonal = np.arange(cones.matrix_order) * (order + 1)
-    places, place = np.unique(np.concatenate([keys, diagonal]), return_inverse=True)
+    places, place = arrays.numbered(np.concatenate([keys, diagonal]))
     row = np.concatenate([vector.row, matrix.row]) - OBJECTIVE
     column = np.concatenate([vector.column, cones.vector_size + place[: len(keys)]])
     value = np.concatenate([vector.value.real, arrays.upper_values(matrix), np.zeros(0)])

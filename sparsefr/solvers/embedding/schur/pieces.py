@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsefr.model.arrays import numbered
 from sparsefr.model.types import Floats, Ints, Mask
 
 # A row counts as +-a a' only if every entry agrees but for the rounding of scaling, root and product.
@@ -73,16 +74,6 @@ def _rank_one(halves: Entries, owner: Ints, at_i: Ints, at_j: Ints) -> tuple[Flo
 
 def _joined(*parts: tuple[Ints, Ints, Ints, Floats]) -> Entries:
     return Entries(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def numbered(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys in order, and each key's number among them; without sorting if they are dense."""
-    bound = int(keys.max(initial=0)) + 1
-    if bound > 8 * len(keys) + 1000:
-        return np.unique(keys, return_inverse=True)
-    used = np.zeros(bound, bool)
-    used[keys] = True
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]
 
 
 def ranks(owners: Ints) -> Ints:

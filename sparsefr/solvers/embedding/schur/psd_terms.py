@@ -16,9 +16,10 @@ import scipy.sparse as sp
 from scipy.linalg import blas
 
 from sparsefr.cones.psd import adjoint
+from sparsefr.model.arrays import numbered
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.data import Batch
-from sparsefr.solvers.embedding.schur.pieces import Entries, factors, numbered, ranks
+from sparsefr.solvers.embedding.schur.pieces import Entries, factors, ranks
 from sparsefr.solvers.embedding.schur.storage import Tile
 
 _CHUNK = 1 << 17  # entries of a temporary array, which then stays in the cache
