@@ -5,7 +5,8 @@ import sys
 from tests.support import ROOT
 
 ORDER = [
-    *("errors", "resources", "blas", "tolerances", "model", "linalg", "cones", "chordal", "checks", "steps"),
+    *("errors", "frozen", "resources", "blas", "tolerances"),
+    *("model", "linalg", "cones", "chordal", "checks", "steps"),
     *("formats", "solvers", "finders", "presolve", "certify", "geometry", "families", "frontends", "cli"),
     *("api", "__init__", "__main__"),
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -29,6 +29,7 @@ from sparsefr.checks.value import (
     objective,
 )
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.model import Cascade, Floats, Problem, Side, Solution, other_side
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.recovery import infeasibility
@@ -49,7 +50,7 @@ _FAILURES = (VerificationError, MemoryError, np.linalg.LinAlgError)
 _log = logging.getLogger("sparsefr")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Attainment:
     claim: Claim
     point: Solution | None = None  # a better optimal point of the side, on the problem that was given

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.linalg
 
 from sparsefr.certify.points import DualPoints, Gauge
 from sparsefr.certify.verdict import Run
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Problem, Side, on_same_pattern
 from sparsefr.solvers.claims import unpacked
 from sparsefr.solvers.outcome import Point
@@ -19,7 +20,7 @@ _MOST_WORK = 5e7  # products in extended precision, for which there is no BLAS
 _WORTHWHILE = 1e3  # the least cancellation that shows the old basis to be a poor one
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Basis:
     """X_k = T_k X'_k T_k' and y = rows' y'. The rounding of the new data counts as their noise."""
 

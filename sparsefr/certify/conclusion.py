@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from sparsefr.certify.verdict import Verdict
 from sparsefr.checks.residuals import entrywise_error
 from sparsefr.checks.value import ACCEPTED, Claim, attained_by_structure, objective
 from sparsefr.finders import INTERIOR
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem, Side, Solution, other_side
 from sparsefr.presolve.recovery import infeasibility, without
 from sparsefr.solvers.cost import solver_seconds
@@ -35,7 +36,7 @@ _LIKE_COST = 2.0  # estimates of time are no better than this factor
 _GAP, _APART = 1e-5, 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Conclusion:
     claim: Claim
     solution: Solution = field(default_factory=Solution)

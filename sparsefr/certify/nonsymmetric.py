@@ -11,7 +11,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from sparsefr.checks.ray import infeasibility_claim, unboundedness_claim
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, attained_by_structure, objective
 from sparsefr.cones import nonsymmetric
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.model import Floats, Problem, Side, Solution, other_side
@@ -56,7 +57,7 @@ SolveSymmetric = Callable[[Problem, Side], Result]
 Reduce = Callable[[Problem, Side], Reduction]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Answer:
     claim: Claim
     evidence: Evidence
@@ -140,7 +141,7 @@ def _with_point(relaxed: _Answer, plain: _Answer) -> _Answer:
     return replace(relaxed, claim=claim, solution=plain.solution)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Run:
     chain: Chain
     side: Side

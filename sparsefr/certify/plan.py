@@ -6,10 +6,11 @@ Estimates of time decide how much evidence is sought. They never decide what the
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from sparsefr.finders import Finder, finders_of
 from sparsefr.finders.search import Search
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Problem
 from sparsefr.presolve.state import State
 from sparsefr.resources import Deadline, memory_shortage
@@ -28,7 +29,7 @@ _FINDER_SECONDS = 2e-5
 _NONZEROS = range(20_000, 1_000_000)
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     search: Search
     method: str

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sparsefr.certify.doubts import despite_resistance
 from sparsefr.certify.points import as_solution
 from sparsefr.certify.verdict import Route, Run, Verdict
 from sparsefr.checks.residuals import entrywise_error
 from sparsefr.checks.value import ACCEPTED, Claim, Evidence, objective
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem, Side, other_side
 from sparsefr.presolve.recovery import infeasibility
 from sparsefr.steps.restriction import Restriction
@@ -17,7 +18,7 @@ _FEASIBLE = 1e-7  # the error up to which a point answers a problem that asks fo
 _SPARSE = 0.1  # the share of the entries of A
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Progress:
     """What the strategies so far have left."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from sparsefr.certify.strategies import settle
 from sparsefr.checks.certificate import check, is_definite_ray
 from sparsefr.errors import VerificationError
 from sparsefr.finders import FINDERS
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import DualCertificate, PrimalCertificate, Problem, Side, Solution, other_side
 from sparsefr.model.layout import sedumi_places
@@ -28,7 +28,7 @@ _FAR_OUT = 2.0**100
 _MOST_ENTRIES = 2e6  # of the dense blocks of a ray
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Strength:
     weak: bool | None = None
     ray: Solution | None = None  # on the original problem, with a gain of 1

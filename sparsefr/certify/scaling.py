@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.certify.points import Gauge
 from sparsefr.cones import lorentz
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate
 from sparsefr.model import Floats, Problem, Side, Sparse, packed
@@ -19,7 +20,7 @@ _LEAST_SHARE = 1e-8
 _WORTHWHILE = 8.0  # the least ratio of two units that makes another run worth its time
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Units:
     """x = `vector` x' on the vector part, X = D X' D with D = diag(indices), and y = rows * y'.
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from sparsefr.checks.value import Claim, Evidence, is_homogeneous
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Problem, Side, Solution
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.state import State
@@ -13,7 +14,7 @@ from sparsefr.resources import Deadline
 from sparsefr.solvers.outcome import Iterate
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Route:
     """From the problem that was given to the one that a solver gets."""
 
@@ -46,7 +47,7 @@ class Route:
         return Chain(first.original, first.steps + last.steps, problems)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Run:
     """What a solver's run has shown of one problem. Points are x in SeDuMi's layout, or y."""
 
@@ -70,7 +71,7 @@ class Run:
         return replace(self, points=points, ends=ends, interior=interior)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Verdict:
     claim: Claim
     route: Route

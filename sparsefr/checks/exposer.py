@@ -7,18 +7,17 @@ some equation has tiny terms of its own, and proves nothing.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.checks.margins import Margins, miss, reach, right_side_sizes
+from sparsefr.frozen import frozen
 from sparsefr.linalg.scaling import Scaling
 from sparsefr.model import DualCertificate, Floats, Problem, Sparse
 from sparsefr.tolerances import CERTIFICATE, NORMWISE_SHARE, UNDERFLOW
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Exposer:
     packed: Floats
     terms: Floats

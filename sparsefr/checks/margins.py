@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr import tolerances as core
 from sparsefr.checks.shapes import require
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import DENSE_ORDER, is_positive_definite
 from sparsefr.model import Floats, Problem, Sparse
@@ -48,7 +47,7 @@ def right_side_sizes(problem: Problem) -> Floats:
     return np.where(sizes > 0, sizes * size_of_x, b.max(initial=0.0))
 
 
-@dataclass(frozen=True)
+@frozen
 class Margins:
     noise: float  # relative error of the data
     regularize: float = 0.0

@@ -15,6 +15,7 @@ import numpy as np
 from sparsefr.checks.leaks import leaked_value
 from sparsefr.checks.residuals import check_complementary, packed_x
 from sparsefr.checks.slater import check_feasible, check_slater
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, other_side
 from sparsefr.tolerances import AGREES, EPSILON, NOISE_ALLOWANCE
 
@@ -42,7 +43,7 @@ def is_homogeneous(problem: Problem, side: Side) -> bool:
     return not objective(problem, other_side(side)).any()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Evidence:
     """What is known of one problem's value. The methods that add a point raise VerificationError."""
 

@@ -8,7 +8,6 @@ and a problem that cannot gain is done after one round.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from sparsefr.chordal import forest
 from sparsefr.chordal.conversion import placed_entries
 from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.tree import CliqueTree
+from sparsefr.frozen import frozen
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Floats, Ints, Mask, Problem
 
@@ -38,7 +38,7 @@ class Prices(NamedTuple):
     tie: float  # for each tie, on top of what it adds to its two blocks
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cuts:
     """A clique tree, and the cliques that are cut from their parents. The others merge with them."""
 

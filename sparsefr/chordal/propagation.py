@@ -16,6 +16,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from sparsefr.chordal.tree import CliqueTree
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Ints, Mask, Sparse
 
 # The error of a unit null vector after polishing, where the caller knows no better.
@@ -30,7 +31,7 @@ _NOISE_FACTOR = 300.0
 _SIGNAL_FACTOR = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CliqueFaces:
     """The face N-perp, and what it is on each clique and separator."""
 

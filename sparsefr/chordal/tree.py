@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +12,13 @@ from sparsefr.chordal import forest
 from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.perfect import perfect_order
 from sparsefr.chordal.symbolic import filled_cliques
+from sparsefr.frozen import frozen
 from sparsefr.linalg.cholesky import fill_reducing_order
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Ints, Mask, Sparse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CliqueTree:
     """Cliques that cover the indices 0 to order - 1, where those that hold any one index form a subtree.
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from sparsefr import formats
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem, Solution
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     text: str
     data: dict[str, Any]  # printed instead of the text under --json

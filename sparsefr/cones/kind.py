@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sparsefr.frozen import frozen
 from sparsefr.model import Cones, Floats, Mask
 from sparsefr.tolerances import EPSILON, NEGLIGIBLE
 
@@ -18,7 +18,7 @@ ROOM = 1 + 4096 * EPSILON  # moves a tangent plane outwards by more than its rou
 _STEEPEST = -np.log(100 * NEGLIGIBLE)
 
 
-@dataclass(frozen=True)
+@frozen
 class Kind:
     """Vectors cover the `span` only. A point is the vector part, then all the entries of each PSD block."""
 
@@ -29,7 +29,7 @@ class Kind:
     projection: Callable[[Cones, Floats], Floats] | None = None  # the nearest point of the cone
 
 
-@dataclass(frozen=True)
+@frozen
 class NonsymmetricKind:
     """A cone of three coordinates that is carried unreduced. Its dual is a linear image of it.
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from sparsefr.finders import auxiliary, determined, hull, interior, lp, pairs, sieve
 from sparsefr.finders.search import Finding, Search
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem, Side
 
 METHODS = ("sieve", "d", "dd", "auto", "full")  # each includes the finders of those before it
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Finder:
     """A technique, and all that the loop needs to know about it."""
 

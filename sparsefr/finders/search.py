@@ -6,13 +6,14 @@ A finder is a function `(problem, side, search) -> Finding`.
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Proposal, SlaterPoint
 from sparsefr.resources import Deadline
 
 
-@dataclass(frozen=True)
+@frozen
 class Search:
     deadline: Deadline = field(default_factory=Deadline)
     thorough: bool = False  # spend whatever it costs
@@ -21,7 +22,7 @@ class Search:
     last_resort: bool = False  # no answer is to be had without a face, so a few solves are affordable
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Spectrum:
     """The eigenvalues behind a numerical rank decision, largest first, and the rank that was chosen."""
 
@@ -30,7 +31,7 @@ class Spectrum:
     rank: int
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Finding:
     # Each proposal speaks of the problem that `faces.restrict` makes of the one before it.
     proposals: tuple[Proposal, ...] = ()

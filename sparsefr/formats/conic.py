@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from sparsefr.cones import nonsymmetric
 from sparsefr.errors import InputError
 from sparsefr.formats import limits, triangles
+from sparsefr.frozen import frozen
 from sparsefr.model import (
     OBJECTIVE,
     Cones,
@@ -58,7 +59,7 @@ def _no_entries() -> MatrixEntries:
     return MatrixEntries(nothing, nothing, nothing, np.zeros(0))
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     """min of row OBJECTIVE over scalars x in `variables` and PSD matrices X of orders `psd_variables`, with
 

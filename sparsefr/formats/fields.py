@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ import scipy.sparse as sp
 
 from sparsefr.errors import InputError
 from sparsefr.formats import limits
+from sparsefr.frozen import frozen
 from sparsefr.model import Cones, Floats, Ints
 from sparsefr.model.arrays import real_vector
 
@@ -21,7 +21,7 @@ OPAQUE = np.array("opaque")  # stands for an object: nothing that a problem is m
 WORD = 64  # bytes of a text that are worth reading
 
 
-@dataclass(frozen=True)
+@frozen
 class Cell:
     """A cell array. Its items run down the columns."""
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import IO, Any
 
 from sparsefr.formats.rewriting import Rewriting, real_form
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     """A file's content is normalised text or, for a `matlab` format, a struct of variables."""
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.model import Problem, Solution, on_same_pattern
 from sparsefr.model.solution import mapped_ray
 from sparsefr.steps.equations import Eliminate, plan_equations
@@ -23,7 +24,7 @@ _MOST_GROWTH = 50
 _AFFORDABLE = 20_000_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Rewriting:
     """`problems[k]` is where `steps[k]` starts, and the last problem is the result."""
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sparsefr.formats.text import Text
+from sparsefr.frozen import frozen
 from sparsefr.model import Cones, Floats, Ints, MatrixEntries, Problem, VectorEntries
 
 COLUMNS = ("matrix", "block", "row", "column", "value")
 _ROUNDING = 1e-12  # what a product of Hermitian matrices may leave of an imaginary diagonal
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Blocks:
     """Block sizes, negative for diagonal blocks. These hold the nonnegative variables, in order."""
 

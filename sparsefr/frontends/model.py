@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.cones.nonsymmetric import KINDS
+from sparsefr.frozen import frozen
 from sparsefr.model import Cones, Floats, Ints, Mask, Solution, Sparse
 from sparsefr.model.arrays import real_vector
 from sparsefr.model.cones import grouped
@@ -30,7 +31,7 @@ class Member(NamedTuple):
     constant: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Model:
     """min q'z + constant with h - G z in the cones, of which the free part stands for equations.
 

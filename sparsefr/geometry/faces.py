@@ -10,12 +10,11 @@ A larger patch with coordinates of its own takes part as a clique does.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from sparsefr.frozen import frozen
 from sparsefr.geometry.patches import Patches
 from sparsefr.geometry.ranges import centred, moments, orthogonal, sums
 from sparsefr.linalg import sparse
@@ -27,7 +26,7 @@ _MOST_CLIQUES = 40  # at one point, among which overlaps are sought; a hub would
 _CLEAR = 8.0  # the squared thickness of an overlap over its variance, from which it rules out a reflection
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Bodies:
     """Sets of points, each with coordinates of its own. They may share points."""
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import chdtri, ndtri, stdtrit
 
+from sparsefr.frozen import frozen
 from sparsefr.geometry.ranges import Ranges
 from sparsefr.geometry.refinement import Fit
 from sparsefr.linalg.cholesky import Solver
@@ -19,7 +18,7 @@ _PLENTY = 100  # spare distances, from which the growth of the noise with the di
 _EVEN_BELOW = (0.25, 0.7, 2.0)  # the lengths tried, up to which the noise does not grow
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Noise:
     """What is known of the errors before the fit. Lengths are in units of the median distance."""
 
@@ -65,7 +64,7 @@ def _scale(residuals: Floats, unknowns: float) -> float:
     return float(np.quantile(np.abs(residuals), share) / ndtri((1 + share) / 2) / np.sqrt(1 - used))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Screened:
     """A least-squares fit to the distances that are not outliers."""
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sparsefr.chordal.greedy import grow_cliques
+from sparsefr.frozen import frozen
 from sparsefr.geometry.ranges import Ranges
 from sparsefr.model import Floats, Ints
 
@@ -17,7 +16,7 @@ _SWEEPS = 25
 _BATCH = 200  # neighbourhoods at a time, so that their arrays stay in the cache
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Patches:
     members: Ints  # a row for each patch, padded with -1
     x: Floats  # (patch, member, coordinate)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.errors import InputError
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Ints, Mask, Sparse
 from sparsefr.model.arrays import real_array
 from sparsefr.resources import memory_shortage
@@ -17,7 +18,7 @@ from sparsefr.resources import memory_shortage
 _BYTES_PER_POINT = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Ranges:
     """The distance of the points i[k] and j[k] lies in [lower[k], upper[k]], up to its noise."""
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.frozen import frozen
 from sparsefr.geometry.ranges import Ranges, norms
 from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.linalg.quasi_newton import direction
@@ -20,7 +20,7 @@ _LEAST_DAMPING = 1e-10  # keeps the factor definite where points or the whole ne
 _SHORTEST = 1e-4  # share of a step
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Fit:
     """The sum of Cauchy's loss over the residuals, which are in units of sigma."""
 

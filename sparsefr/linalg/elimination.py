@@ -6,7 +6,6 @@ magnitude of all that was summed into it, so that "small" always means "made by 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsefr import tolerances as core
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.pivots import dense_pivots, independent_pivots
 from sparsefr.model import Floats, Ints, Mask, Sparse
@@ -26,7 +26,7 @@ _DENSE_ENTRIES = 100  # components with fewer are faster all at once in sparse r
 _MOST_COPIED = 2e6  # entries; a round in a single product is quicker, but takes 100 bytes more for each
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Echelon:
     """M[pivot_rows][:, pivot_columns] is nonsingular. A row may be in no list."""
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 
 from sparsefr import tolerances as core
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Problem, Side, Sparse, on_same_pattern
 
@@ -16,7 +15,7 @@ _UNEVEN = 2.0**8  # the ratio of two units that tolerances can absorb; entries d
 _ITERATIONS = 60  # of conjugate gradients; the exponents are rounded anyway
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Scaling:
     """The scaled problem has diag(rows) A diag(columns), the right-hand side b * rows * (its b), and
     the objective c * columns * (its c). So X = D X' D / b with D = diag(indices), and y = rows * y' / c."""

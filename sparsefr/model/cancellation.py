@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparsefr.frozen import frozen
 from sparsefr.model.types import Floats
 
 
@@ -17,15 +17,15 @@ class Leak(NamedTuple):
     amplified: float = 0.0  # with what the later certificates make of that
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cancellation:
     """A row that came out 1e-8 of its terms has lost eight digits."""
 
     rows: Floats  # how many times larger each row's terms were than the row
     equations: Floats  # the same for the equations on y, one for each free variable
     row_terms: Floats  # the size that each row had before a face that leaks; zero if there was none
-    primal: Leak = Leak()  # noqa: RUF009
-    dual: Leak = Leak()  # noqa: RUF009
+    primal: Leak = Leak()
+    dual: Leak = Leak()
     c_size: float = 0.0  # the largest that c has been on an inexact face, to which its noise is relative
 
     @property

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
 
+from sparsefr.frozen import frozen
 from sparsefr.model.face import Face
 from sparsefr.model.types import Floats, Ints, Side, Sparse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class PrimalCertificate:
     """A'y lies in K*. With a face: <b,y> = 0, and the face is what A'y annihilates. With none: <b,y> < 0."""
 
@@ -21,7 +21,7 @@ class PrimalCertificate:
     exposed: Sparse | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DualCertificate:
     """x lies in K and A x = 0. With a face: <c,x> = 0, and it is what x annihilates. With none: <c,x> < 0."""
 
@@ -31,7 +31,7 @@ class DualCertificate:
     face: Face | None
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Cascade:
     """Many rounds that only delete nonnegative variables and indices, at the cost of their nonzeros.
 
@@ -46,7 +46,7 @@ class Cascade:
     index_round: Ints  # the same for each index
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class SlaterPoint:
     """A point inside a side's cone that meets the side's equations, or nearly: `checks.slater` decides.
 

@@ -6,12 +6,13 @@ A *coordinate* is a column of the vector part or, counted on from those, an inde
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.frozen import frozen
 from sparsefr.model.arrays import MatrixEntries, VectorEntries
 from sparsefr.model.cones import Cones, keywords
 from sparsefr.model.solution import Solution
@@ -24,7 +25,7 @@ _LEAST_UNTOUCHED = 200_000  # coordinates; fewer cost too little to be set apart
 _CHUNK = 1 << 18
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Core:
     """`problem` is a problem with these `cones`, on the listed `coordinates` alone.
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.frozen import frozen
 from sparsefr.model.cones import Cones
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Face:
     """The face that holds x (primal side) or s (dual side).
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from sparsefr.finders.search import Spectrum
+from sparsefr.frozen import frozen
 from sparsefr.model import Side, SlaterPoint
 
 _MOST_SPECTRA = 24
@@ -21,7 +22,7 @@ class Pass:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Minimality:
     """The evidence that a side's face is minimal."""
 
@@ -29,7 +30,7 @@ class Minimality:
     after: int  # it is a point of the problem after this many steps
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class History:
     passes: tuple[Pass, ...] = ()
     minimal: tuple[Side, ...] = ()  # the sides that were shown to be strictly feasible on their face

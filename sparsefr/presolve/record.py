@@ -14,7 +14,6 @@ import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache, partial
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
@@ -26,6 +25,7 @@ from sparsefr.errors import InputError, SparseFRError, VerificationError
 from sparsefr.finders.search import Spectrum
 from sparsefr.formats import npz, source
 from sparsefr.formats.files import Location, replacing
+from sparsefr.frozen import frozen
 from sparsefr.model import (
     Cascade,
     Cones,
@@ -65,7 +65,7 @@ class DamagedRecordError(InputError, VerificationError):
     """A record whose arrays are not those it was written with: bad input, and a failed verification."""
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Record:
     original: Problem
     steps: tuple[Step, ...]

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from sparsefr.errors import InputError
 from sparsefr.finders import Finder, finders_of
 from sparsefr.formats.files import Location
 from sparsefr.formats.source import naming
+from sparsefr.frozen import frozen
 from sparsefr.model import (
     Face,
     Floats,
@@ -55,7 +56,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Expansion:
     """The cone F*, dual to the face: see `Reduction.expansion`."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from sparsefr.checks.certificate import check
 from sparsefr.checks.leaks import LeakError
@@ -12,6 +12,7 @@ from sparsefr.checks.slater import check_slater
 from sparsefr.errors import VerificationError
 from sparsefr.finders import Finder
 from sparsefr.finders.search import Search
+from sparsefr.frozen import frozen
 from sparsefr.model import Cascade, Problem, Proposal, Side, SlaterPoint
 from sparsefr.presolve.chain import Chain
 from sparsefr.presolve.history import History, Minimality, Pass
@@ -27,7 +28,7 @@ from sparsefr.steps.symmetry import Symmetry
 log = logging.getLogger("sparsefr")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class State:
     """What passes between the stages of presolve. Each method returns a new state."""
 

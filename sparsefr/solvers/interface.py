@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparsefr.frozen import frozen
 from sparsefr.model.problem import Problem
 from sparsefr.solvers.outcome import Outcome, Settings
 
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
     memory: float  # bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Solver:
     solve: Callable[[Problem, Settings], Outcome]
     estimate: Callable[[Problem], Estimate]

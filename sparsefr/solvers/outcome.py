@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from sparsefr.frozen import frozen
 from sparsefr.model.cones import Cones
 from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
@@ -85,7 +86,7 @@ class Iterate:
         return Solution.from_matrices(self.y / scale, x.vector, x.blocks)
 
 
-@dataclass(frozen=True)
+@frozen
 class Settings:
     tolerance: float = DEFAULT_ACCURACY  # on each of the `Errors`
     deadline: Deadline = field(default_factory=Deadline)
@@ -97,7 +98,7 @@ class Settings:
     dual_size: float = 1.0  # of the first s, relative to c
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Outcome:
     """A solver's claim, to be checked by whoever relies on it. `iterate` is finite, or None."""
 

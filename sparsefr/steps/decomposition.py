@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,12 +13,13 @@ from sparsefr.chordal.conversion import convert, scalars_as_variables
 from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.tree import CliqueTree
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Floats, Ints, Problem, Solution, Sparse
 from sparsefr.model.problem import with_cancellation
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Decomposition:
     """Each clique of a tree becomes a block, tied to its parent; a clique of one index, a variable.
 

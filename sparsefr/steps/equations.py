@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,7 @@ import scipy.sparse.linalg as sla
 
 from sparsefr import tolerances as core
 from sparsefr.checks.equations import check_dropped, check_substitution, equations_of
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import zero_threshold
 from sparsefr.linalg.elimination import Echelon, eliminate
@@ -53,7 +54,7 @@ def _with_zeros(problem: Problem, gone: Ints, vector: Floats) -> Floats:
     return whole
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DropEquations:
     """Keeps both sides: the free variables of the dropped equations are zero."""
 
@@ -77,7 +78,7 @@ class DropEquations:
         return np.delete(np.arange(problem.cones.free), self.kept)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Eliminate:
     """y = y0 + P v solves `equations` for the entries `solved_rows` of y, and v is the other entries."""
 

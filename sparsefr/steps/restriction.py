@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from sparsefr.checks.certificate import check
 from sparsefr.checks.shapes import require
+from sparsefr.frozen import frozen
 from sparsefr.model import Cascade, DualCertificate, PrimalCertificate, Problem, Proposal, Side, Solution
 from sparsefr.steps.faces.basis import face_of
 from sparsefr.steps.faces.restrict import Restricted, restrict
 from sparsefr.steps.lifting import lift_x, lift_y
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Restriction:
     """Keeps the feasible set and the value of its side. The other side's feasible set grows."""
 
@@ -61,7 +62,7 @@ class Restriction:
         return bool(np.all(np.diff(problem.cones.psd_offsets)[blocks] == 1))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Infeasibility:
     """The last step of a chain: a ray that proves one side infeasible. The problem stays as it is."""
 

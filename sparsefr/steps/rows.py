@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sparsefr.checks.equations import check_dropped, equations_of
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.linalg.dependence import combination, well_chosen
 from sparsefr.linalg.elimination import Echelon, eliminate
 from sparsefr.model import (
@@ -31,7 +32,7 @@ from sparsefr.tolerances import SAFETY
 _MOST_NONZEROS = 200_000  # beyond which exchanging rows would cost as much as the search
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class DropRows:
     """Keeps both sides: the dropped rows get the multiplier zero."""
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from sparsefr.checks.equivalence import check_units
 from sparsefr.errors import VerificationError
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import equilibrate, is_badly_scaled
 from sparsefr.model import Face, Floats, Problem, Side, Solution, on_same_pattern
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Rescale:
     """x = diag(vector) x', X = D X' D with D = diag(indices), and y = diag(rows) y'.
 

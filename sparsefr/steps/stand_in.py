@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Mask, Problem, Side, Solution, Sparse, hermitian, on_same_pattern
 from sparsefr.model.core import Core
@@ -58,7 +59,7 @@ def _parts(A: Sparse) -> tuple[np.ndarray, np.ndarray]:
     return np.abs(A.data.real), np.abs(A.data.imag)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Touched:
     """Where no data are, s is zero and x is free to be anything in its cone."""
 
@@ -90,7 +91,7 @@ class _Touched:
         return int(V.shape[1] + (side == "primal") * (self.original.cones.psd[k] - V.shape[0]))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _RealPart:
     """c is real, and each row is real, or imaginary with b = 0. The conjugate of a solution is then a
     solution, and so is their mean: X is real, and y is zero on the imaginary rows. The faces are the same."""
@@ -119,7 +120,7 @@ class _RealPart:
         return int(V.shape[1])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Embedded:
     note: ClassVar[str] = "Hermitian blocks were searched as real ones of twice the order, with no added rows"
     original: Problem

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsefr.checks.equivalence import check_subspace, in_subspace
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.components import linked_labels
 from sparsefr.model import Cones, Floats, Ints, Mask, Problem, Solution, packed
@@ -22,7 +23,7 @@ from sparsefr.model.problem import with_cancellation
 _MOST_ROUNDS = 40
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class CoordinateSubspace:
     """x is zero but on `variables` and on the square of each component, and the other rows hold trivially.
 

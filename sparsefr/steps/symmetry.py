@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.checks.equivalence import check_symmetry, entry_kinds, members
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse, triangles
 from sparsefr.model import Cones, Floats, Ints, Problem, Solution, Sparse, on_same_pattern
 from sparsefr.model.layout import triangle_entries
@@ -22,7 +23,7 @@ _MOST_ROUNDS = 12  # squares double the distance that colours spread, but along 
 _FEW_ENTRIES, _DENSE_SHARE = 50_000, 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Symmetry:
     """The rows of each colour, scaled, are replaced by their sum. Rows of colour -1 go.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -12,6 +11,7 @@ import numpy as np
 
 from sparsefr.errors import InputError
 from sparsefr.families.polynomial import Polynomial, degree
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Ints
 
 # A table of monomials has a row for each: its variables' numbers, from 1 and sorted, after this padding.
@@ -33,7 +33,7 @@ class Multiplier(NamedTuple):
     basis: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Program:
     """objective - bound = the sum of the multipliers times their factors.
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,6 +21,7 @@ from flint import fmpq, fmpq_mat
 from sparsefr.errors import SparseFRError
 from sparsefr.families.polynomial import Polynomial
 from sparsefr.families.squares.program import Positions, Program, products
+from sparsefr.frozen import frozen
 from sparsefr.model import Cones, Floats, Ints, Origin, Problem, Sparse, packed
 from sparsefr.model.layout import triangle_entries
 
@@ -80,7 +80,7 @@ class Equations:
         part(program.objective, one, one).add(self.target, np.ones((1, 1), object))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Face:
     """Block k is V R V' with the integer matrix V = bases[k].
 

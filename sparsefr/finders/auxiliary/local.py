@@ -7,7 +7,6 @@ submatrix of the slack. Either way its certificates, padded with zeros, hold for
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +16,7 @@ from sparsefr.chordal.forest import ranges
 from sparsefr.finders.auxiliary.piece import Piece, space_of
 from sparsefr.finders.auxiliary.screen import suspects
 from sparsefr.finders.search import Search
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.model import Cones, Floats, Ints, Problem, Side, Sparse
@@ -26,7 +26,7 @@ _MOST_ENTRIES = 1_000_000  # of the dense rows of one set
 _FREE_FLOPS, _FLOPS_PER_NONZERO = 2e9, 4e3  # of the Gram matrices of all sets' rows, by default
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class _Numbering:
     """The distinct items of each set, numbered from zero within it."""
 

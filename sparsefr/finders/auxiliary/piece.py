@@ -7,7 +7,6 @@ tau's coordinate holds -<b,y> or -<c,x>.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -21,6 +20,7 @@ from sparsefr.finders.auxiliary.space import Space
 from sparsefr.finders.auxiliary.staircase import TAU, Staircase
 from sparsefr.finders.auxiliary.subspace import RESIDUAL_OVER_ERROR, ROUNDING, Rows, Undecided, row_space
 from sparsefr.finders.search import Search, Spectrum
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.model import Cones, Floats, Ints, Side, Sparse
@@ -32,7 +32,7 @@ Entries = tuple[Ints, Ints, Floats]  # rows, columns and values of a sparse matr
 space_of = lru_cache(maxsize=32)(Space)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Piece:
     """Some rows (primal side) or some cones of the slack (dual side). Its certificates hold for all."""
 
@@ -45,7 +45,7 @@ class Piece:
     tree: CliqueTree | None = None  # where its blocks are cliques that overlap
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Round:
     """One certificate of a piece, in the numbering of the equilibrated problem with rotated Lorentz cones."""
 
@@ -61,7 +61,7 @@ class Round:
     uses_free: bool
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Answer:
     """What a piece shows. The rounds after the first `trusted` hold only if they can be made exact."""
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.cones import lorentz
 from sparsefr.finders.auxiliary.piece import plain_rotation
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.scaling import Scaling
 from sparsefr.model import Cones, DualCertificate, Face, Floats, PrimalCertificate, Problem, Side, Sparse
@@ -17,7 +18,7 @@ from sparsefr.steps.faces.restrict import restrict
 Certificate = PrimalCertificate | DualCertificate
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Position:
     first: Cones
     side: Side

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsefr.finders.auxiliary.space import Frame, Space
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Ints, Mask
 
 OPEN = 1 << 30  # the level of a slot that neither a certificate nor the point has claimed
@@ -22,7 +23,7 @@ class Block(NamedTuple):
     long: int = OPEN + 1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Staircase:
     """The members are `rounds` certificates, then perhaps a point, then witnesses.
 

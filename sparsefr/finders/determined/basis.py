@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -11,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsefr import tolerances
 from sparsefr.finders.determined.blocks import NullVectors
 from sparsefr.finders.determined.pieces import Spans, rigid_pieces, unions
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.least_squares import RowSpace
@@ -29,7 +28,7 @@ _RANK_OVER_ERROR = 30.0
 _ERROR_MARGIN = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Basis:
     V: Sparse  # the identity on `kept`
     kept: Ints

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 from sparsefr import tolerances
 from sparsefr.finders.determined.equations import Directions, Equations
 from sparsefr.finders.search import Spectrum
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
 
@@ -39,7 +39,7 @@ _LEANING = 1e-3
 _WEIGHT_RANGE = 30.0
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Blocks:
     """Determined blocks of one order. U is scaled so that the terms of U'XU have norm 1."""
 
@@ -159,7 +159,7 @@ def believed(batches: list[Blocks], psd_block: Ints) -> list[Mask]:
     ]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NullVectors:
     """Null vectors of X as the rows of N, weighted so that their errors are alike."""
 

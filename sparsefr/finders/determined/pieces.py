@@ -6,11 +6,10 @@ index of the piece is then one fixed combination of a few of them, its *pins*, i
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Floats, Ints, Mask, Sparse
 
@@ -27,7 +26,7 @@ DEPENDENT_OVER_ERROR = 100.0
 _SAME_PIECE = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Spans:
     """For sets of indices, orthonormal bases of the span of their rows of Z, by pivoted Gram-Schmidt."""
 

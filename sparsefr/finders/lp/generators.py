@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +10,12 @@ from scipy.sparse.csgraph import connected_components
 
 from sparsefr.finders import rows
 from sparsefr.finders.exposure import lorentz_faces
+from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
 from sparsefr.model import Cones, Face, Floats, Ints, Mask, Problem, Sparse
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Generators:
     """In this order: one for each unit; those of the Lorentz cones; u u' with u = d_i e_i + d_j e_j for
     each of the pairs; the same with a minus. Pairs are divided by d_i d_j, so they are +-1 at (i, j).

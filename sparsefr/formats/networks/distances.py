@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from sparsefr.errors import InputError
 from sparsefr.formats.networks.table import Table, heading, is_number
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats
 
 _log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _TITLE_ROWS = 30
 _EXPECTED = "expected two points, then a distance or its two bounds"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Distances:
     first: list[str]
     second: list[str]

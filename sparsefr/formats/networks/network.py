@@ -6,7 +6,6 @@ import logging
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import partial
 from itertools import chain
@@ -19,6 +18,7 @@ from sparsefr.formats.networks.anchors import read_anchors
 from sparsefr.formats.networks.distances import Distances, read_distances
 from sparsefr.formats.networks.table import Table, read_table
 from sparsefr.formats.source import naming
+from sparsefr.frozen import frozen
 from sparsefr.model import Floats, Ints, Mask
 
 _log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 _Key = int | str
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class NetworkData:
     """Points count from 0: the anchors, then the others by their numbers or as they first appear."""
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from sparsefr.cones import lorentz
+from sparsefr.frozen import frozen
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.components import negativity
 from sparsefr.linalg.sparse import entry_rows, only
@@ -35,7 +34,7 @@ LONGEST = 1e8
 DRIFT = 1e-8
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Point:
     """An s or an x. Its matrix may leave out large blocks that no move touches."""
 
@@ -47,7 +46,7 @@ class Point:
         return float(max(np.abs(self.vector).max(initial=0), np.abs(self.matrix.data).max(initial=0)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Move:
     lengths: Floats  # one for each round
     reach: float  # the largest entry that it adds to make up for entries between the face and the rest

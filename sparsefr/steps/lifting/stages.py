@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.cones import lorentz
+from sparsefr.frozen import frozen
 from sparsefr.linalg.sparse import entry_rows, only
 from sparsefr.model import Cascade, Cones, Face, Floats, Ints, PrimalCertificate, Problem, Proposal, Sparse
 
@@ -18,7 +18,7 @@ _MOST_WORK = 5e7  # stages times nonzeros
 _STAYS = np.iinfo(np.int64).max
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Stage:
     """Certificates that do not disturb one another, so that each gets a length of its own."""
 
