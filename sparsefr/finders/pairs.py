@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.finders import rows
-from sparsefr.finders.proportional import proportional_rows
 from sparsefr.finders.search import Finding, Search
 from sparsefr.linalg import sparse
+from sparsefr.linalg.proportional import proportional_rows
 from sparsefr.model import Cascade, Floats, Ints, Mask, Problem, Side, Sparse
 
 

@@ -105,10 +105,15 @@ def cone_seconds(orders: Floats) -> Floats:
 
 
 def assembly_seconds(orders: Floats, rows: Floats, nonzeros: Floats, places: Floats) -> Floats:
-    """For each block's part of the Schur complement: entry by entry, or a product for each row."""
+    """For each block's part of the Schur complement, and for adding it in."""
+    return term_seconds(orders, rows, nonzeros, places) + 3e-9 * rows**2
+
+
+def term_seconds(orders: Floats, rows: Floats, nonzeros: Floats, places: Floats) -> Floats:
+    """For computing that part: entry by entry, or a product for each row."""
     depth = np.minimum(orders, np.sqrt(2 * nonzeros / np.maximum(rows, 1)))
     forming = np.minimum((4 * places + nonzeros) * places, rows * orders**2 * (1 + depth / 6))
-    return 5e-10 * (forming + rows * np.minimum(nonzeros, rows * places / 16)) + 3e-9 * rows**2
+    return 5e-10 * (forming + rows * np.minimum(nonzeros, rows * places / 16))
 
 
 def dense_seconds(rows: float) -> float:

@@ -44,7 +44,7 @@ def assert_optimal(problem, value=None):
 def test_the_schur_complement_of_light_low_rank_and_dense_rows(chunk, large, monkeypatch):
     monkeypatch.setattr(psd_terms, "_LARGE_ORDER", large)
     monkeypatch.setattr(psd_terms, "_DENSE_SHARE", large / 800 if large > 8 else 1.0)
-    monkeypatch.setattr(psd_terms, "_CHUNK", chunk)
+    monkeypatch.setattr(psd_terms, "CHUNK", chunk)
     rows = hermitian_rows(20, np.random.default_rng(0))
     problem = one_block(rows, np.ones(len(rows)))
     assert [(batch.order, batch.parts) for batch in Data(problem).batches] == [(20, 2)]

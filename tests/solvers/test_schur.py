@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparsefr import Cones, Problem
+from sparsefr import Cones, Problem, families
+from sparsefr.linalg.sparse import with_data
+from sparsefr.model import on_same_pattern
 from sparsefr.resources import Deadline
 from sparsefr.solvers.embedding.data import Data
-from sparsefr.solvers.embedding.schur import assembly, plan, psd_terms
+from sparsefr.solvers.embedding.schur import assembly, plan, psd_terms, shared_forms
 from sparsefr.solvers.embedding.schur.front_tree import Elimination
 from sparsefr.solvers.embedding.schur.fronts import FrontStorage
+from sparsefr.solvers.embedding.schur.shared_forms import SharedForms
 from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage
 from tests.solvers.problems import ALL_CONES, chain, planted
 from tests.support import least_eigenvalue, one_block, unit
@@ -96,9 +99,31 @@ def rows_of_every_kind(n, rng):
 def test_light_low_rank_and_dense_rows(chunk, large, monkeypatch):
     monkeypatch.setattr(psd_terms, "_LARGE_ORDER", large)
     monkeypatch.setattr(psd_terms, "_DENSE_SHARE", large / 800 if large > 8 else 1.0)
-    monkeypatch.setattr(psd_terms, "_CHUNK", chunk)
+    monkeypatch.setattr(psd_terms, "CHUNK", chunk)
     rows = rows_of_every_kind(30, np.random.default_rng(0))
     assert_inverts(one_block(rows, np.ones(len(rows))), DenseStorage)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.parametrize("chunk", [1 << 17, 64])
+def test_localising_matrices_by_their_shared_forms(chunk, broken, monkeypatch):
+    """`broken` changes each entry of the data, so that no two places share a form."""
+    for name, value in (
+        ("_LEAST_SECONDS", 0),
+        ("_WORTHWHILE", np.inf),
+        ("_LEAST_WIDTH", 9),
+        ("CHUNK", chunk),
+    ):
+        monkeypatch.setattr(shared_forms, name, value)
+    monkeypatch.setattr(psd_terms, "CHUNK", chunk)
+    inequalities = ["1 - x^2 - 3*y^2 + x*z", "2 + x*y*z - 5*z^4"]
+    problem = families.sum_of_squares("x*y*z", inequalities=inequalities, order=4).problem
+    noise = 1 + 1e-5 * broken * np.random.default_rng(0).random(problem.A.nnz)
+    schur = assert_inverts(
+        on_same_pattern(problem, A=with_data(problem.A, noise * problem.A.data)), DenseStorage
+    )
+    forms = sorted(group._G.shape[1] for group in schur._groups if isinstance(group, SharedForms))
+    assert forms == ([55, 210] if broken else [35, 84])  # places; or monomials of degree up to 4 and 6
 
 
 def test_blocks_with_different_rows_in_one_batch():

@@ -9,10 +9,10 @@ import scipy.sparse as sp
 
 from sparsefr.finders import rows
 from sparsefr.finders.lp.generators import Generators
-from sparsefr.finders.proportional import proportional_rows
 from sparsefr.linalg import sparse
 from sparsefr.linalg.components import linked_labels
 from sparsefr.linalg.congruence import with_objective
+from sparsefr.linalg.proportional import proportional_rows
 from sparsefr.model import Ints, Mask, Problem, Side, Sparse
 
 

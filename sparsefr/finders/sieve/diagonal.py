@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.finders import rows
-from sparsefr.finders.proportional import ROUNDING
 from sparsefr.finders.sieve.definite import columns_of_units
 from sparsefr.finders.sieve.worklist import NEVER, firing_waves, rounds_of
 from sparsefr.linalg import sparse
+from sparsefr.linalg.proportional import ROUNDING
 from sparsefr.model import Cascade, DualCertificate, Floats, Ints, Mask, Problem, Proposal, Sparse
 from sparsefr.resources import Deadline
 

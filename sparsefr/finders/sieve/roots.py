@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparsefr.finders.proportional import ROUNDING
 from sparsefr.linalg import sparse
 from sparsefr.linalg.cholesky import is_positive_definite
 from sparsefr.linalg.components import component_groups, dense_batch
+from sparsefr.linalg.proportional import ROUNDING
 from sparsefr.model import Floats, Ints, Mask, Side, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.steps.faces.basis import face_basis

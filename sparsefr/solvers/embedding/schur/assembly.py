@@ -14,7 +14,7 @@ from sparsefr.linalg.cholesky import Solver
 from sparsefr.model.types import Floats, Ints, Sparse
 from sparsefr.resources import Deadline
 from sparsefr.solvers.embedding.data import Data
-from sparsefr.solvers.embedding.schur import psd_terms
+from sparsefr.solvers.embedding.schur import grouping
 from sparsefr.solvers.embedding.schur.fronts import FrontStorage
 from sparsefr.solvers.embedding.schur.plan import dense_column_length, plan
 from sparsefr.solvers.embedding.schur.storage import DenseStorage, SparseStorage, Storage, Tile
@@ -36,7 +36,7 @@ class Schur:
         self._batch_of = {
             group: number
             for number, batch in enumerate(data.batches)
-            for group in self._timely(psd_terms.groups(columns, batch))
+            for group in self._timely(grouping.groups(columns, batch))
         }
         self._groups = groups = list(self._batch_of)
         self._vector = VectorTerms(data, columns) if data.lorentz.stop else None

@@ -18,11 +18,10 @@ from scipy.linalg import blas
 from sparsefr.cones.psd import adjoint
 from sparsefr.model.arrays import numbered
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
-from sparsefr.solvers.embedding.data import Batch
 from sparsefr.solvers.embedding.schur.pieces import Entries, factors, ranks
 from sparsefr.solvers.embedding.schur.storage import Tile
 
-_CHUNK = 1 << 17  # entries of a temporary array, which then stays in the cache
+CHUNK = 1 << 17  # entries of a temporary array, which then stays in the cache
 _LEAST_WIDTH = 16  # pieces in a chunk, or sparse products lose their speed
 _DENSE_SHARE = 0.08  # of nonzeros, from which a dense product is faster
 _FEW_ENTRIES = 2000  # with which a dense product costs less than the call of a sparse one
@@ -178,8 +177,8 @@ class Group:
 
         self._chunks: list[tuple[int, int, _Light | _Heavy]] = []
         if light:
-            step = _CHUNK * light // (2 * len(blocks) * len(pairing(0, light).upper) ** 2)
-            for first, stop in _spans(0, light, max(step, _LEAST_WIDTH)):
+            step = CHUNK * light // (2 * len(blocks) * len(pairing(0, light).upper) ** 2)
+            for first, stop in spans(0, light, max(step, _LEAST_WIDTH)):
                 self._chunks.append((first, stop, _Light(pairing(first, stop), prefix(stop, light))))
         if light < width:
             sides = [_BySlot(side, block, slot) for side in self._factors]
@@ -208,6 +207,14 @@ class Group:
     def scaled_stacks(self, R: Floats) -> Iterator[Floats]:
         """The same for W = R R', as inner products of the matrices R'A R. They lose half the digits that
         a row's terms cancel, and not all."""
+        scaled = self.scaled(R)
+        for first, stop, _ in self._chunks:
+            stack = scaled[:, first:stop] @ scaled[:, :stop].swapaxes(1, 2)
+            stack[:, :, first:] *= 0.5
+            yield stack
+
+    def scaled(self, R: Floats) -> Floats:
+        """The pieces' R'A R as real vectors with the same inner products, over (blocks, slots, entries)."""
         (blocks, width), order = self.rows.shape, R.shape[1]
         depth, own = int(self._factors[0].i.max()) + 1, R[self.blocks].swapaxes(0, 1)
         shape = blocks, width * depth, order
@@ -218,51 +225,16 @@ class Group:
         products, (i, j) = (adjoint(left) @ right).reshape(blocks, width, -1), np.triu_indices(order)
         scaled = products.take(i * order + j, axis=2)
         scaled += products.take(j * order + i, axis=2).conj()
-        scaled = np.multiply(scaled, np.where(i == j, 1, 2**0.5), out=scaled).view(float)
-        for first, stop, _ in self._chunks:
-            stack = scaled[:, first:stop] @ scaled[:, :stop].swapaxes(1, 2)
-            stack[:, :, first:] *= 0.5
-            yield stack
+        return np.multiply(scaled, np.where(i == j, 1, 2**0.5), out=scaled).view(float)
 
 
 def _heavy_spans(demands: Ints, light: int, blocks: int, order: int) -> Iterator[tuple[int, int]]:
     """Ranges of slots whose factors are about equally deep."""
-    step = max(_CHUNK // (blocks * order**2), min(_LEAST_WIDTH, 1 + 32 * _CHUNK // order**2))
+    step = max(CHUNK // (blocks * order**2), min(_LEAST_WIDTH, 1 + 32 * CHUNK // order**2))
     kinds = np.ceil(2 * np.log2(np.maximum(demands[light:], 4)))
     for low, high in pairwise([*(light + np.unique(kinds, return_index=True)[1]), len(demands)]):
         shallow = blocks == 1 and order >= _LARGE_ORDER
-        yield from _spans(low, high, max(step, shallow * _CHUNK // (4 * order * demands[high - 1])))
-
-
-def groups(columns: Sparse, batch: Batch) -> Iterator[Group]:
-    """The groups of a batch, from A' in the flat layout. A block that no row touches is in none."""
-    rows, order = columns.shape[1], batch.order
-    own = columns[batch.span]
-    coo = (own[::2] + 1j * own[1::2] if batch.parts == 2 else own).tocoo()
-    block, i, j = np.unravel_index(coo.row, (batch.blocks, order, order))
-    halves = Entries(block * rows + coo.col, i, j, np.where(i == j, coo.data / 2, coo.data)).where(i <= j)
-    counts = np.bincount(numbered(halves.piece)[0] // max(rows, 1), minlength=batch.blocks)
-    ranked = np.argsort(-counts, kind="stable")
-    block, row = np.divmod(halves.piece, rows)
-    pieces, piece = numbered(np.argsort(ranked)[block] * rows + row)
-    halves = halves._replace(piece=piece).where(np.argsort(piece, kind="stable"))
-    block, row = np.divmod(pieces, rows)
-    first, ranked = 0, ranked[: np.count_nonzero(counts)]
-    while first < len(ranked):
-        stop = first + _group_size(counts[ranked[first:]], order)
-        low, high = block.searchsorted([first, stop])
-        part = halves.where(slice(*halves.piece.searchsorted([low, high])))
-        part = part._replace(piece=part.piece - low)
-        yield Group(ranked[first:stop], order, part, block[low:high] - first, row[low:high])
-        first = stop
-
-
-def _group_size(counts: Ints, order: int) -> int:
-    """How many blocks, by falling number of pieces, go together: padding must cost less than another call."""
-    width = int(counts[0])
-    counts = counts[: max(1, 2 * _CHUNK // (width * max(4 * width, order**2)))]
-    padding = np.cumsum(width * (width + order**2) - counts * (counts + order**2))
-    return int(np.searchsorted(padding, _CHUNK // 4, side="right"))
+        yield from spans(low, high, max(step, shallow * CHUNK // (4 * order * demands[high - 1])))
 
 
 def _is_light(sizes: Ints, depths: Ints, places: int, order: int) -> Mask:
@@ -273,5 +245,5 @@ def _is_light(sizes: Ints, depths: Ints, places: int, order: int) -> Mask:
     return by_entries <= order**2 * (1 + depths / 12) + 5 * places
 
 
-def _spans(first: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
+def spans(first: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
     return pairwise([*range(first, stop, step), stop])
