@@ -38,7 +38,7 @@ class RowSpace:
     improving, and callers judge them by their residuals.
 
     iterations: conjugate gradients get this many for each solve, before a large matrix is factorised. If
-        its fill must be low, they get only a few in all.
+        its fill must be low, they get only a few in all; and never more than would pay for a dense factor.
     direct: if false, it is factorised only then, and LinAlgError says that the iterations were not enough.
     ridge: M is taken as it stands, with columns of length at most about 1. Singular values well below the
         root of `ridge` count as zero.
@@ -53,7 +53,7 @@ class RowSpace:
         largest, (rows, columns) = row_maxima(M), M.shape
         self._scale = 1 / np.where((largest > 0) & (ridge is None), largest, 1.0)
         self._iterations = iterations if min(M.shape) > _ALWAYS_FACTORISED else 0
-        self._direct, self._ridge = direct, ridge
+        self._direct, self._ridge, self._spent = direct, ridge, 0
         self._trial = _FEW_ITERATIONS if iterations > _FEW_ITERATIONS else 0  # until a look at the fill
         self._is_small = ridge is None and rows * columns * min(rows, columns) <= _DENSE_FLOPS
         if self._is_small and rows * columns <= 10 * (M.nnz + 1000):  # a dense product is then quicker
@@ -106,9 +106,10 @@ class RowSpace:
         return point
 
     def _step(self, rhs: Floats, transposed: bool = False) -> Floats:
-        while self._iterations:
+        while self._iterations and (self._trial or self._spent + self._iterations <= self._dense_cost):
             most = _FEW_ITERATIONS if self._trial else self._iterations
             point, count = _iterated(self._M.T if transposed else self._M, rhs, most)
+            self._spent += count
             if self._trial:
                 self._trial = 0 if point is None else max(self._trial - count, 0)
                 if not self._trial and _fills_little(self._M):
@@ -120,6 +121,16 @@ class RowSpace:
             if point is not None:
                 return point
         return self._inverses[transposed](rhs)
+
+    @cached_property
+    def _dense_cost(self) -> float:
+        """Of forming and factorising the normal equations as if they were dense, in iterations."""
+        M = self._M
+        by_rows, by_columns = normal_entries(M)
+        lengths = np.bincount(M.indices) if by_rows <= by_columns else np.diff(M.indptr)
+        order = float(M.shape[by_rows > by_columns])
+        seconds = 3e-9 * (lengths.astype(float) @ lengths) + 3e-8 * order**2 + 1e-11 * order**3
+        return float(seconds / (2e-9 * M.nnz + 5e-9 * sum(M.shape) + 3e-5))
 
     @cached_property
     def _inverses(self) -> tuple[Solver, Solver]:

@@ -90,6 +90,16 @@ def test_iterations_that_converge_slowly_still_give_the_least_norm(banded):
     assert RowSpace(M, iterations=200).least_norm(M @ shortest) == pytest.approx(shortest, abs=1e-11)
 
 
+def test_many_solves_turn_to_a_dense_factor_once_it_has_paid():
+    rng = np.random.default_rng(0)
+    M = sp.csr_array(rng.standard_normal((700, 1500)) * (rng.random((700, 1500)) < 0.03))
+    space, factorised = RowSpace(M, iterations=100), []
+    for shortest in rng.standard_normal((8, 700)) @ M:
+        assert space.step(M @ shortest) == pytest.approx(shortest, abs=1e-7)
+        factorised.append("_inverses" in vars(space))
+    assert factorised[-1] and not factorised[0]
+
+
 @pytest.mark.parametrize("iterations", [0, 200])
 def test_orthogonal_rows_of_which_some_are_empty(iterations):
     rng = np.random.default_rng(0)
