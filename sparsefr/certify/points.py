@@ -17,7 +17,7 @@ from sparsefr.linalg import sparse
 from sparsefr.linalg.components import groups_by_size
 from sparsefr.linalg.least_squares import RowSpace
 from sparsefr.linalg.small_blocks import are_definite
-from sparsefr.model import Floats, Problem, Side, SlaterPoint, Solution, Sparse
+from sparsefr.model import Floats, Ints, Problem, Side, SlaterPoint, Solution, Sparse
 from sparsefr.model.layout import sedumi_places
 from sparsefr.model.solution import psd_factor
 from sparsefr.solvers.claims import unpacked
@@ -34,7 +34,6 @@ class Gauge:
         self.problem, cones = problem, problem.cones
         indices = np.arange(cones.matrix_order)
         self.diagonal = sedumi_places(cones, indices, indices)
-        self.batches = list(groups_by_size(cones.block_of))
         self.tail = slice(cones.lorentz_start, cones.vector_size)
         self.identity = np.zeros(cones.sedumi_offsets[-1])
         self.identity[cones.free : cones.lorentz_start] = self.identity[self.diagonal] = 1.0
@@ -42,6 +41,14 @@ class Gauge:
             heads = np.zeros(cones.vector_size - cones.lorentz_start)
             heads[lorentz.starts(cones)] = 1.0
             self.identity[self.tail] = heads + lorentz.reflected(cones, heads)
+
+    @cached_property
+    def _batches(self) -> list[tuple[int, Ints]]:
+        """For each order, the places of its blocks' entries."""
+        return [
+            (groups.shape[1], self.diagonal[groups[:, :1]] + np.arange(groups.shape[1] ** 2))
+            for groups in groups_by_size(self.problem.cones.block_of)
+        ]
 
     def sizes(self, point: Floats) -> Floats:
         """For each packed column, the size that the point's diagonal allows its entry."""
@@ -61,9 +68,8 @@ class Gauge:
             tail = point[self.tail] * lorentz.balancing(cones, np.abs(point[self.tail]))
             if not np.all(lorentz.least_eigenvalues(cones, tail) > margin * lorentz.norms(cones, tail)):
                 return False
-        for groups in self.batches:
-            order = groups.shape[1]
-            batch = point[self.diagonal[groups[:, :1]] + np.arange(order**2)]
+        for order, places in self._batches:
+            batch = point[places]
             batch[:, :: order + 1] *= 1 - margin
             if not are_definite(batch.reshape(-1, order, order)):
                 return False

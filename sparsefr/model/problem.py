@@ -163,6 +163,11 @@ class Problem:
         return self.cones.vector_size + np.flatnonzero(self.i == self.j)
 
     @cached_property
+    def places(self) -> tuple[Ints, Ints]:
+        """Where SeDuMi's layout has each place of the pattern, and its mirror image."""
+        return sedumi_places(self.cones, self.i, self.j), sedumi_places(self.cones, self.j, self.i)
+
+    @cached_property
     def cancellation(self) -> Cancellation:
         """Internal: none, unless the step that made the problem has set it by `with_cancellation`."""
         return Cancellation(np.ones(self.rows), np.ones(self.cones.free), np.zeros(self.rows))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats
 from sparsefr.solvers.outcome import Errors, Iterate, Outcome, Point, Status
@@ -66,6 +65,6 @@ def unpacked(problem: Problem, packed: Floats) -> Floats:
     cones = problem.cones
     full = np.zeros(cones.sedumi_offsets[-1])
     full[: cones.vector_size] = packed[: cones.vector_size]
-    for i, j in ((problem.i, problem.j), (problem.j, problem.i)):
-        full[sedumi_places(cones, i, j)] = packed[cones.vector_size :]
+    for places in problem.places:
+        full[places] = packed[cones.vector_size :]
     return full

@@ -22,9 +22,7 @@ class Lmi:
         self._scale = np.where(i == j, 1.0, np.sqrt(0.5))
         position = np.empty(cones.sedumi_offsets[-1], np.int64)
         position[self._upper] = cones.vector_size + np.arange(len(i))
-        row = np.concatenate(
-            [np.arange(cones.vector_size), position[sedumi_places(cones, problem.i, problem.j)]]
-        )
+        row = np.concatenate([np.arange(cones.vector_size), position[problem.places[0]]])
         shape = cones.vector_size + len(i), len(row)
         spread = sp.csr_array((np.sqrt(problem.weights), (row, np.arange(len(row)))), shape=shape)
         if cones.rsoc:

@@ -11,7 +11,6 @@ import numpy as np
 
 from sparsefr.frozen import frozen
 from sparsefr.model.cones import Cones
-from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.solution import Solution
 from sparsefr.model.types import Floats, Side
@@ -53,7 +52,7 @@ class Point:
 
     def packed(self, problem: Problem) -> Floats:
         """The entries at the problem's packed columns, so that A x = problem.A @ (problem.weights * this)."""
-        return np.concatenate([self.vector, self.values[sedumi_places(self.cones, problem.i, problem.j)]])
+        return np.concatenate([self.vector, self.values[problem.places[0]]])
 
 
 class Errors(NamedTuple):

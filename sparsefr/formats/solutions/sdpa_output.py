@@ -11,7 +11,6 @@ from sparsefr.formats.sdpa_blocks import Blocks
 from sparsefr.formats.solutions.fit import vetted
 from sparsefr.formats.text import number
 from sparsefr.model import Floats, Problem, Solution
-from sparsefr.model.layout import sedumi_places
 
 _HEADING = re.compile(rb"^[ \t]*(xVec|xMat|yMat)[ \t]*=\s*", re.M)
 _ROW = re.compile(rb"\{([^{}]*)\}")
@@ -44,7 +43,7 @@ def read(data: bytes, problem: Problem) -> Solution:
         return vetted(problem, solution, None)
     vector, matrices = _split(s, blocks)
     flat = np.concatenate([np.zeros(0), *(np.triu(matrix).ravel() for matrix in matrices)])
-    places = sedumi_places(problem.cones, problem.i, problem.j) - problem.cones.vector_size
+    places = problem.places[0] - problem.cones.vector_size
     stray = np.abs(np.delete(flat, places)).max(initial=0)
     return vetted(problem, solution, np.concatenate([vector, flat[places]]), stray)
 

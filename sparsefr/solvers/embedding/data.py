@@ -16,7 +16,6 @@ from sparsefr.cones.scaling import ProductScaling, Scaling
 from sparsefr.linalg.sparse import entry_rows, row_maxima
 from sparsefr.model.arrays import MatrixEntries
 from sparsefr.model.hermitian import embedded_blocks
-from sparsefr.model.layout import sedumi_places
 from sparsefr.model.problem import Problem
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.balance import balancing_factors
@@ -113,10 +112,7 @@ class Data:
         if cones.rsoc:
             reflection = rotation(cones, len(c))
             A, c = A @ reflection, reflection @ c
-        upper, lower = (
-            np.concatenate([np.arange(cones.vector_size), sedumi_places(cones, i, j)])
-            for i, j in ((problem.i, problem.j), (problem.j, problem.i))
-        )
+        upper, lower = (np.append(np.arange(cones.vector_size), places) for places in problem.places)
         flat_c = np.zeros(len(self._position))
         flat_c[upper] = flat_c[lower] = c
         copies = 1 + (upper != lower)[A.indices]

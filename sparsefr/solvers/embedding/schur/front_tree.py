@@ -70,14 +70,13 @@ class Elimination:
     def _top(self) -> Ints:
         """The last bundle of each bundle's front. A child joins where one front costs less than two."""
         widths, heights, parent = self.widths.tolist(), self.heights.tolist(), self._parent.tolist()
+        seconds = np.asarray(front_seconds(self.widths, self.heights)).tolist()  # type: ignore[arg-type]
         joined, children = np.full(len(parent), ROOT), np.flatnonzero(~self._is_leaf & (self._parent != ROOT))
         for child in children[np.lexsort((-self.heights[children], self._parent[children]))].tolist():
             above = parent[child]
-            apart = front_seconds(widths[above], heights[above]) + front_seconds(
-                widths[child], heights[child]
-            )
-            if front_seconds(widths[above] + widths[child], heights[above]) <= apart:
-                joined[child] = above
+            together = front_seconds(widths[above] + widths[child], heights[above])
+            if together <= seconds[above] + seconds[child]:
+                joined[child], seconds[above] = above, together
                 widths[above] += widths[child]
         return forest.tops(joined)
 

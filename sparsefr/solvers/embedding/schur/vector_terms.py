@@ -29,7 +29,7 @@ class Outer(NamedTuple):
         weighted = sp.csr_array(
             (U.data * np.repeat(self.weights, np.diff(U.indptr)), U.indices, U.indptr), U.shape
         )
-        return sp.csr_array(U.T @ weighted)
+        return sp.csr_array((U.T @ weighted).T)  # the product comes by columns, and is symmetric
 
 
 class VectorTerms:
