@@ -20,6 +20,7 @@ from sparsefr.chordal.tree import CliqueTree
 from sparsefr.frozen import frozen
 from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Floats, Ints, Mask, Problem
+from sparsefr.model.arrays import distinct
 
 
 class Blocks(NamedTuple):
@@ -146,7 +147,7 @@ def _row_counts(problem: Problem, tree: CliqueTree) -> tuple[Floats, Floats]:
     """For each clique, the rows that end in it, and those that cross to its parent."""
     count, (entry, clique) = len(tree), placed_entries(problem, tree)
     keys = entry_rows(problem.A)[entry] * count + clique
-    row, clique = np.divmod(np.unique(keys[np.diff(keys, prepend=-1) != 0]), count)
+    row, clique = np.divmod(distinct(keys[np.diff(keys, prepend=-1) != 0]), count)
     joined = (np.diff(row) == 0) & (np.diff(forest.tops(tree.parent)[clique]) == 0)
     # In postorder, consecutive cliques of a row meet at the branch points of the subtree that it spans.
     meeting = forest.common_ancestors(tree.parent, clique[:-1][joined], clique[1:][joined])

@@ -22,6 +22,14 @@ def with_data(M: Sparse, data: Floats) -> Sparse:
     return sp.csr_array((data, M.indices, M.indptr), shape=M.shape)
 
 
+def from_entries(row: Ints, column: Ints, values: Floats, shape: tuple[int, int]) -> Sparse:
+    """From entries at distinct places. Each row keeps the order that they come in."""
+    by_row = np.argsort(row, kind="stable")
+    starts = np.searchsorted(row[by_row], np.arange(shape[0] + 1))
+    kind = np.int32 if max(len(row), *shape) < 2**31 else np.int64
+    return sp.csr_array((values[by_row], column[by_row].astype(kind), starts.astype(kind)), shape=shape)
+
+
 def only(M: Sparse, entries: Mask) -> Sparse:
     """M with just these stored entries."""
     if entries.all():

@@ -193,6 +193,12 @@ def without_repeats(entries: MatrixEntries) -> tuple[MatrixEntries, tuple[int, i
     return MatrixEntries(*(np.delete(array, second) for array in entries)), conflict
 
 
+def distinct(keys: Ints) -> Ints:
+    """`np.unique`, which since NumPy 2.3 hashes, and so takes ten times as long where most keys differ."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=keys[:1] - 1) != 0]
+
+
 def numbered(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys, all from 0, in order, and each key's number among them. Dense ones need no sort."""
     bound = int(keys.max(initial=0)) + 1

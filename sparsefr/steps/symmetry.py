@@ -12,6 +12,7 @@ from sparsefr.checks.equivalence import check_symmetry, entry_kinds, members
 from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse, triangles
 from sparsefr.model import Cones, Floats, Ints, Problem, Solution, Sparse, on_same_pattern
+from sparsefr.model.arrays import distinct
 from sparsefr.model.layout import triangle_entries
 from sparsefr.model.problem import with_cancellation
 from sparsefr.resources import Deadline
@@ -88,9 +89,9 @@ def plan_symmetry(problem: Problem, deadline: Deadline, share: float = 0.8) -> S
     entries, count = _mixed(_value_hashes(c) + _mixed(entry_kinds(cones, blocks))), 0
     for _ in range(_MOST_ROUNDS):
         rows = (values @ entries + rhs).view(np.int64)
-        if deadline.passed or _distinct(np.abs(rows[rows != 0])) > share * problem.rows:
+        if deadline.passed or len(distinct(np.abs(rows[rows != 0]))) > share * problem.rows:
             return None
-        if count == (count := _distinct(entries)):
+        if count == (count := len(distinct(entries))):
             return _symmetry(rows, sizes, entries)
         entries = _mixed(entries + values.T @ _signed_hashes(np.abs(rows), rows))
         for places in blocks:
@@ -129,7 +130,3 @@ def _mixed(numbers: Ints) -> Ints:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
-
-
-def _distinct(numbers: Ints) -> int:
-    return int(np.count_nonzero(np.diff(np.sort(numbers)))) + bool(len(numbers))

@@ -42,3 +42,11 @@ def test_labels_are_equal_where_entries_link_rows_and_columns(density):
 def test_inverse_powers_of_two():
     magnitudes = np.array([0.0, 5e-324, 0.3, 0.5, 1.0, 2 - 2e-16, 2.0, 1e308])
     assert sparse.inverse_powers_of_two(magnitudes).tolist() == [1, 2.0**1000, 4, 2, 1, 1, 0.5, 2.0**-1000]
+
+
+@pytest.mark.parametrize("count", [0, 40])
+def test_a_matrix_from_entries_in_any_order(count):
+    rng, expected = np.random.default_rng(0), np.zeros((30, 7), complex)
+    row, column = np.divmod(rng.permutation(expected.size)[:count], 7)
+    expected[row, column] = values = rng.normal(size=count) + 1j
+    assert np.array_equal(sparse.from_entries(row, column, values, expected.shape).toarray(), expected)

@@ -14,6 +14,7 @@ from sparsefr.chordal.forest import ROOT
 from sparsefr.chordal.symbolic import column_counts
 from sparsefr.linalg.cholesky import ORDER_ONLY
 from sparsefr.linalg.sparse import entry_rows
+from sparsefr.model.arrays import distinct
 from sparsefr.model.types import Floats, Ints, Sparse
 
 FLOP_SECONDS = 2.5e-11  # in the BLAS, on one core
@@ -48,7 +49,7 @@ class Elimination:
         sizes, members = np.bincount(bundle, weights), bundle[cliques.indices]
         # The edges from a clique's first bundle cause the same fill as the whole clique.
         first = np.minimum.reduceat(members, cliques.indptr[:-1])[entry_rows(cliques)]
-        first, later = np.divmod(np.unique((first * len(sizes) + members)[first != members]), len(sizes))
+        first, later = np.divmod(distinct((first * len(sizes) + members)[first != members]), len(sizes))
         number, self._parent, self.heights = column_counts(first, later, sizes.astype(float))
         self._bundle = number[bundle]
         self.widths = np.bincount(self._bundle, weights).astype(float)
@@ -93,7 +94,7 @@ class Elimination:
         position = np.argsort(np.lexsort((self._bundle, front)))
         starts = np.append(0, np.cumsum(np.bincount(front)))
         owner = np.minimum.reduceat(front[cliques.indices], cliques.indptr[:-1])[entry_rows(cliques)]
-        keys = np.unique((owner * rows + position[cliques.indices])[owner != front[cliques.indices]])
+        keys = distinct((owner * rows + position[cliques.indices])[owner != front[cliques.indices]])
         passed = np.split(keys % rows, keys.searchsorted(rows * np.arange(1, len(tops))))
         inherited: list[list[Ints]] = [[] for _ in passed]
         front_at = np.sort(front)

@@ -12,10 +12,10 @@ from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import blas
 
 from sparsefr.cones.psd import adjoint
+from sparsefr.linalg.sparse import from_entries
 from sparsefr.model.arrays import numbered
 from sparsefr.model.types import Floats, Ints, Mask, Sparse
 from sparsefr.solvers.embedding.schur.pieces import Entries, factors, ranks
@@ -44,7 +44,7 @@ class _Stack:
             self._matrix.reshape(-1, columns)[piece, column] = value
         else:
             places = piece, column * self._blocks + piece // self._rows
-            self._matrix = sp.csr_array((value, places), (self._blocks * self._rows, columns * self._blocks))
+            self._matrix = from_entries(*places, value, (self._blocks * self._rows, columns * self._blocks))
 
     def __matmul__(self, dense: Floats) -> Floats:
         """The product, over (blocks, rows, anything)."""
@@ -70,8 +70,7 @@ class _Pairing:
     @cached_property
     def flat(self) -> Sparse:
         """For a lone block, the pieces as rows over all its entries, of which they use the upper triangle."""
-        places = self._piece.astype(np.int32), self.upper[self._place].astype(np.int32)
-        return sp.csr_array((self._value, places), self._shape)
+        return from_entries(self._piece, self.upper[self._place], self._value, self._shape)
 
 
 class _Light:
