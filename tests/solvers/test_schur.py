@@ -104,26 +104,45 @@ def test_light_low_rank_and_dense_rows(chunk, large, monkeypatch):
     assert_inverts(one_block(rows, np.ones(len(rows))), DenseStorage)
 
 
-@pytest.mark.parametrize("broken", [False, True])
-@pytest.mark.parametrize("chunk", [1 << 17, 64])
-def test_localising_matrices_by_their_shared_forms(chunk, broken, monkeypatch):
-    """`broken` changes each entry of the data, so that no two places share a form."""
-    for name, value in (
-        ("_LEAST_SECONDS", 0),
-        ("_WORTHWHILE", np.inf),
-        ("_LEAST_WIDTH", 9),
-        ("CHUNK", chunk),
-    ):
+@pytest.fixture(params=[1 << 17, 64])
+def localising(request, monkeypatch):
+    """A relaxation whose two localising matrices, small as they are, go by their shared forms."""
+    for name, value in (("_LEAST_SECONDS", 0), ("_WORTHWHILE", np.inf), ("_LEAST_WIDTH", 9)):
         monkeypatch.setattr(shared_forms, name, value)
-    monkeypatch.setattr(psd_terms, "CHUNK", chunk)
+    for module in (shared_forms, psd_terms):
+        monkeypatch.setattr(module, "CHUNK", request.param)
     inequalities = ["1 - x^2 - 3*y^2 + x*z", "2 + x*y*z - 5*z^4"]
-    problem = families.sum_of_squares("x*y*z", inequalities=inequalities, order=4).problem
-    noise = 1 + 1e-5 * broken * np.random.default_rng(0).random(problem.A.nnz)
-    schur = assert_inverts(
-        on_same_pattern(problem, A=with_data(problem.A, noise * problem.A.data)), DenseStorage
-    )
-    forms = sorted(group._G.shape[1] for group in schur._groups if isinstance(group, SharedForms))
-    assert forms == ([55, 210] if broken else [35, 84])  # places; or monomials of degree up to 4 and 6
+    return families.sum_of_squares("x*y*z", inequalities=inequalities, order=4).problem
+
+
+def form_counts(problem, factors):
+    """Of the problem with its entries times these factors, whose Schur complement must be right."""
+    changed = on_same_pattern(problem, A=with_data(problem.A, factors * problem.A.data))
+    groups = assert_inverts(changed, DenseStorage)._groups
+    return sorted(group._G.shape[1] for group in groups if isinstance(group, SharedForms))
+
+
+def test_a_localising_matrix_has_one_form_for_each_monomial(localising):
+    assert form_counts(localising, 1.0) == [35, 84]
+
+
+def test_forms_that_differ_slightly_stay_apart(localising):
+    noise = 1e-5 * np.random.default_rng(0).random(localising.A.nnz)
+    assert form_counts(localising, 1 + noise) == [55, 210]  # one for each place
+
+
+@pytest.mark.parametrize("tiny", [1e-170, 1e-310])
+def test_a_block_with_a_faint_coefficient_is_not_divided_by_it(localising, tiny):
+    with np.errstate(all="raise", under="ignore"):
+        assert form_counts(localising, np.where(localising.A.data == 2, tiny, 1.0)) == [84]
+
+
+def test_the_deadline_stops_the_forms_of_one_block(localising):
+    schur = assembly.Schur(Data(localising), Deadline())
+    group = next(group for group in schur._groups if isinstance(group, SharedForms))
+    schur._deadline = Deadline.after(0)
+    with pytest.raises(TimeoutError):
+        group.stacks((np.eye(group._forms._order)[None],))
 
 
 def test_blocks_with_different_rows_in_one_batch():

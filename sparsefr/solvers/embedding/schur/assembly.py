@@ -36,7 +36,7 @@ class Schur:
         self._batch_of = {
             group: number
             for number, batch in enumerate(data.batches)
-            for group in self._timely(grouping.groups(columns, batch))
+            for group in self._timely(grouping.groups(columns, batch, self._look_at_clock))
         }
         self._groups = groups = list(self._batch_of)
         self._vector = VectorTerms(data, columns) if data.lorentz.stop else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sparsefr.solvers.embedding.schur.psd_terms import CHUNK, Group
 from sparsefr.solvers.embedding.schur.shared_forms import SharedForms, shared_forms
 
 
-def groups(columns: Sparse, batch: Batch) -> Iterator[Group | SharedForms]:
+def groups(columns: Sparse, batch: Batch, pause: Callable[[], None]) -> Iterator[Group | SharedForms]:
     """The groups of a batch, from A' in the flat layout. A block that no row touches is in none."""
     rows, order = columns.shape[1], batch.order
     own = columns[batch.span]
@@ -34,7 +34,7 @@ def groups(columns: Sparse, batch: Batch) -> Iterator[Group | SharedForms]:
         part = halves.where(slice(*halves.piece.searchsorted([low, high])))
         part = part._replace(piece=part.piece - low)
         blocks, its_rows = ranked[first:stop], row[low:high]
-        shared = shared_forms(blocks, order, part, its_rows) if len(blocks) == 1 else None
+        shared = shared_forms(blocks, order, part, its_rows, pause) if len(blocks) == 1 else None
         yield shared or Group(blocks, order, part, block[low:high] - first, its_rows)
         first = stop
 

@@ -7,7 +7,7 @@ forms' coefficients. So the term is G K G', where K is the term of H, which has 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,15 +24,21 @@ from sparsefr.solvers.work import term_seconds
 _WORTHWHILE = 0.9  # the share of the time that the forms must promise
 _LEAST_SECONDS = 1e-3  # of a term that is worth a look for forms
 _LEAST_WIDTH = 64  # rows in a tile, or the sparse products lose their speed
+_MOST_TILES = 16  # each holds a copy of its part of G
+_FAINT = 1e-100  # in a unit row; a form is divided by its first coefficient, which K holds squared
 
 
 class SharedForms:
-    """Stands for a `Group` of one block. `forms` is that of H, and G has a column for each of its slots."""
+    """Stands for a `Group` of one block. `forms` is that of H, and G has a column for each of its slots.
 
-    def __init__(self, forms: Group, G: Sparse, row: Ints) -> None:
-        self._forms, self._G, self.rows = forms, G, row[None]
+    `pause` is called between pieces of work.
+    """
+
+    def __init__(self, forms: Group, G: Sparse, row: Ints, pause: Callable[[], None]) -> None:
+        self._forms, self._G, self.rows, self._pause = forms, G, row[None], pause
         self.scaled_entries = forms.scaled_entries // G.shape[1] * max(G.shape)
-        self._spans = list(spans(0, len(row), max(CHUNK // (2 * max(G.shape)), _LEAST_WIDTH)))
+        step = max(CHUNK // (2 * max(G.shape)), _LEAST_WIDTH, -(-len(row) // _MOST_TILES))
+        self._spans = list(spans(0, len(row), step))
         self._parts = [(G[:stop], G[first:stop]) for first, stop in self._spans]
         self.tiles = [Tile(self.rows[:, :b], self.rows[:, a:b], self.rows) for a, b in self._spans]
 
@@ -40,6 +46,7 @@ class SharedForms:
         """The values of the tiles: the rows up to each chunk's last against those of the chunk."""
         K = np.empty((self._G.shape[1],) * 2)
         for stack in self._forms.stacks(weights):
+            self._pause()
             _, count, stop = stack.shape
             own = slice(stop - count, stop)
             K[own, :stop] = stack[0]
@@ -57,11 +64,15 @@ class SharedForms:
             yield product[None]
 
 
-def shared_forms(blocks: Ints, order: int, halves: Entries, row: Ints) -> SharedForms | None:
+def shared_forms(
+    blocks: Ints, order: int, halves: Entries, row: Ints, pause: Callable[[], None]
+) -> SharedForms | None:
     """For a lone block, given as to `Group`. None unless that saves time."""
     places, place = numbered(halves.i * order + halves.j)
     plain = _seconds(order, len(row), len(place), len(places))
     if plain < _LEAST_SECONDS or len(place) == len(places) or np.iscomplexobj(halves.value):
+        return None
+    if np.abs(halves.value).min() < _FAINT:
         return None
     by_place = sp.csr_array((halves.value, (place, halves.piece)), (len(places), len(row)))
     like, multiples = proportional_rows(by_place)
@@ -72,7 +83,7 @@ def shared_forms(blocks: Ints, order: int, halves: Entries, row: Ints) -> Shared
         return None
     H = Entries(form, *np.divmod(places, order), multiples).where(np.argsort(form, kind="stable"))
     forms = Group(blocks, order, H, np.zeros_like(firsts), np.arange(count))
-    return SharedForms(forms, G[:, forms.rows[0]], row)
+    return SharedForms(forms, G[:, forms.rows[0]], row, pause)
 
 
 def _seconds(order: int, rows: int, nonzeros: int, places: int) -> float:
