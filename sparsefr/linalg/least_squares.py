@@ -28,6 +28,7 @@ _ITERATED = 1e-10  # the relative residual at which they stop
 _FLOPS_PER_NONZERO = 1e4  # of a factorisation that takes as long as a hundred more
 _LONG_COLUMN = 200  # entries, from which a column would fill the normal equations; b often does
 _MOST_LONG_COLUMNS = 20
+_ENTRY_BYTES = 48  # of the normal equations, while they are formed and factorised
 
 
 class RowSpace:
@@ -38,7 +39,7 @@ class RowSpace:
     improving, and callers judge them by their residuals.
 
     iterations: conjugate gradients get this many for each solve, before a large matrix is factorised. If
-        its fill must be low, they get only a few in all; and never more than would pay for a dense factor.
+        its fill must be low, they get only a few in all; otherwise, as many as a dense factor would cost.
     direct: if false, it is factorised only then, and LinAlgError says that the iterations were not enough.
     ridge: M is taken as it stands, with columns of length at most about 1. Singular values well below the
         root of `ridge` count as zero.
@@ -106,7 +107,7 @@ class RowSpace:
         return point
 
     def _step(self, rhs: Floats, transposed: bool = False) -> Floats:
-        while self._iterations and (self._trial or self._spent + self._iterations <= self._dense_cost):
+        while self._iterations and (self._trial or self._spent < self._dense_cost):
             most = _FEW_ITERATIONS if self._trial else self._iterations
             point, count = _iterated(self._M.T if transposed else self._M, rhs, most)
             self._spent += count
@@ -129,6 +130,8 @@ class RowSpace:
         by_rows, by_columns = normal_entries(M)
         lengths = np.bincount(M.indices) if by_rows <= by_columns else np.diff(M.indptr)
         order = float(M.shape[by_rows > by_columns])
+        if memory_shortage(_ENTRY_BYTES * order**2):
+            return np.inf
         seconds = 3e-9 * (lengths.astype(float) @ lengths) + 3e-8 * order**2 + 1e-11 * order**3
         return float(seconds / (2e-9 * M.nnz + 5e-9 * sum(M.shape) + 3e-5))
 
@@ -141,7 +144,7 @@ class RowSpace:
             return inverse.__matmul__, inverse.T.__matmul__
         by_rows, by_columns = normal_entries(M)
         normal, transposed = None if self._ridge else solver_beside_long_columns(M), M.T
-        if normal is None and (shortage := memory_shortage(48 * min(by_rows, by_columns))):
+        if normal is None and (shortage := memory_shortage(_ENTRY_BYTES * min(by_rows, by_columns))):
             raise MemoryError(f"least squares with {rows} rows {shortage}")
         if normal or (by_rows <= by_columns and self._ridge is None):
             solve = normal or _normal_solver(M, None)

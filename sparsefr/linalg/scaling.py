@@ -39,7 +39,8 @@ class Scaling:
         """The nearest scaling that equilibrates A alone."""
         more = equilibrate(on_same_pattern(self.apply(problem), b=0 * problem.b, c=0 * problem.c))
         rows, vector, indices = self.rows * more.rows, self.vector * more.vector, self.indices * more.indices
-        return Scaling(rows, vector, indices, self.columns * more.columns, self.b, self.c)
+        columns = np.append(vector, indices[problem.i] * indices[problem.j])  # `more` lacks those of c alone
+        return Scaling(rows, vector, indices, columns, self.b, self.c)
 
 
 def is_badly_scaled(problem: Problem) -> bool:

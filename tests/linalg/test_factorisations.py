@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparsefr.linalg import cholesky
+from sparsefr import Cones, Problem
+from sparsefr.linalg import cholesky, least_squares
 from sparsefr.linalg.cholesky import ThinCholesky, factorize, fill_reducing_order, is_positive_definite
 from sparsefr.linalg.components import negativity
 from sparsefr.linalg.least_squares import RowSpace
@@ -72,6 +73,15 @@ def test_every_way_of_least_squares_gives_the_shortest_solution(options):
         RowSpace(M, iterations=2, direct=False).least_norm(y)
 
 
+def test_a_scaling_refitted_to_the_rows_keeps_the_places_of_the_objective_alone():
+    A, c = np.array([[1.0, 0, 64, 0, 0, 1]]), [0, 0, 0, 1, 1, 0]
+    problem = Problem(A, [1], c, Cones(soc=[2], psd=[2]))
+    scaling = equilibrate(problem).refitted_to_rows(problem)
+    first, second = scaling.indices
+    assert scaling.columns.tolist() == [*scaling.vector, first**2, first * second, second**2]
+    assert set(scaling.apply(problem).A.data) == {1.0}
+
+
 def test_equilibration_removes_thinness_that_is_only_scale():
     problem = one_block([unit(2, 0, 0), unit(2, 1, 1), unit(2, 0, 1)], [1e-13, 1e13, 0.5])
     scaled = equilibrate(problem, "primal").apply(problem)
@@ -90,14 +100,16 @@ def test_iterations_that_converge_slowly_still_give_the_least_norm(banded):
     assert RowSpace(M, iterations=200).least_norm(M @ shortest) == pytest.approx(shortest, abs=1e-11)
 
 
-def test_many_solves_turn_to_a_dense_factor_once_it_has_paid():
+@pytest.mark.parametrize("fits", [True, False])
+def test_many_solves_turn_to_a_dense_factor_once_it_has_paid_if_it_fits(fits, monkeypatch):
+    monkeypatch.setattr(least_squares, "memory_shortage", lambda _: None if fits else "needs too much")
     rng = np.random.default_rng(0)
     M = sp.csr_array(rng.standard_normal((700, 1500)) * (rng.random((700, 1500)) < 0.03))
     space, factorised = RowSpace(M, iterations=100), []
     for shortest in rng.standard_normal((8, 700)) @ M:
         assert space.step(M @ shortest) == pytest.approx(shortest, abs=1e-7)
         factorised.append("_inverses" in vars(space))
-    assert factorised[-1] and not factorised[0]
+    assert factorised[-1] == fits and not factorised[0]
 
 
 @pytest.mark.parametrize("iterations", [0, 200])
