@@ -7,7 +7,6 @@ eigenvectors are. It serves the solver alone, whose points are checked on the wh
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +15,9 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 
 from sparsefr.linalg import sparse
 from sparsefr.linalg.congruence import with_objective
-from sparsefr.model import Floats, Ints, Problem, Side, Sparse, packed
-from sparsefr.solvers.outcome import Iterate, Outcome, Point, Settings
+from sparsefr.model import Floats, Ints, Problem, Sparse, packed
+from sparsefr.solvers.embedding.isometry import Isometry
+from sparsefr.solvers.outcome import Point, Settings
 from sparsefr.solvers.work import Work, assembly_seconds, cone_seconds, work
 
 _LEAST_ORDER = 80  # below it, a call for each small block costs as much as the whole one
@@ -31,7 +31,7 @@ _CALL_SECONDS = 2e-4  # that each order of the small blocks adds to an iteration
 _CHUNK = 1 << 19  # entries of a temporary array
 
 
-class Diagonalised:
+class Diagonalised(Isometry):
     """`problem` has the small blocks in the place of each block that has `bases`.
 
     A basis U is over (copy, index, small index), and X is the sum of U[t] Y U[t]' / sqrt(copies) over the
@@ -54,16 +54,7 @@ class Diagonalised:
         i, j = np.hstack(places)
         self.problem = packed(cones, rows[:-1], whole.b, rows[-1:].toarray()[0], i, j, whole.origin)
 
-    def iterate(self, small: Iterate) -> Iterate:
-        return replace(small, x=self._point(small.x.values), s=self._point(small.s.values))
-
-    def outcome(self, small: Outcome) -> Outcome:
-        pairs: list[dict[Side, Floats]] = [
-            {"primal": self._point(pair["primal"]).values, "dual": pair["dual"]} for pair in small.projections
-        ]
-        return replace(small, iterate=small.iterate and self.iterate(small.iterate), projections=tuple(pairs))
-
-    def _point(self, values: Floats) -> Point:
+    def point(self, values: Floats) -> Point:
         small = Point(self.problem.cones, values)
         blocks, parts = iter(small.blocks), [small.vector]
         for k in range(len(self._cones.psd)):
@@ -78,19 +69,14 @@ def diagonalised(problem: Problem, settings: Settings) -> Diagonalised | None:
     if not (large := np.flatnonzero(needs.orders >= _LEAST_ORDER).tolist()):
         return None
     misfit = _MISFIT * min(settings.tolerance, _DISTINCT)
-    with (
-        suppress(ArithmeticError, MemoryError, np.linalg.LinAlgError),
-        np.errstate(all="raise", under="ignore"),
-    ):
-        data = sp.csc_array(with_objective(problem))
-        for k in large:
-            if _ITERATIONS * cone_seconds(needs.orders[k]) >= settings.deadline.remaining:
-                continue
-            bases = _bases(_samples(*_block(problem, data, k), problem.cones.psd[k]), misfit)
-            if bases and _pays(needs, k, bases):
-                found[k] = bases
-        return Diagonalised(problem, data, found) if found else None
-    return None
+    data = sp.csc_array(with_objective(problem))
+    for k in large:
+        if _ITERATIONS * cone_seconds(needs.orders[k]) >= settings.deadline.remaining:
+            continue
+        bases = _bases(_samples(*_block(problem, data, k), problem.cones.psd[k]), misfit)
+        if bases and _pays(needs, k, bases):
+            found[k] = bases
+    return Diagonalised(problem, data, found) if found else None
 
 
 def _pays(needs: Work, k: int, bases: list[Floats]) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +17,9 @@ from sparsefr.model.types import Floats
 from sparsefr.solvers import interface
 from sparsefr.solvers.claims import RAY_CLAIM
 from sparsefr.solvers.embedding.algebra import diagonalised
+from sparsefr.solvers.embedding.copies import without_copies
 from sparsefr.solvers.embedding.data import Data
+from sparsefr.solvers.embedding.isometry import Isometry
 from sparsefr.solvers.embedding.newton import Newton
 from sparsefr.solvers.embedding.normal import NormalEquations
 from sparsefr.solvers.embedding.progress import Progress
@@ -32,16 +36,26 @@ _NULL_VECTOR = 1e-11  # |A'y| / |y| for a null vector of unit rows that was foun
 _DISAGREEMENT = 1e-8  # dependent rows that differ by less may owe it to rounding in an earlier reduction
 _HEAP_BYTES = 30 << 20
 
+_Shrinking = Callable[[Problem, Settings], Isometry | None]
 _log = logging.getLogger(__name__)
 
 
 def solve(problem: Problem, settings: Settings) -> Outcome:
     """The end of the central path, as far as floating point can follow it."""
-    if not (small := diagonalised(problem, settings)):
-        return _followed(problem, problem, settings)
+    return _shrunk(problem, problem, settings, (without_copies, diagonalised))
+
+
+def _shrunk(problem: Problem, given: Problem, settings: Settings, ways: Sequence[_Shrinking]) -> Outcome:
+    if not ways:
+        return _followed(problem, given, settings)
+    small = None
+    with suppress(MemoryError, *_BREAKDOWNS), np.errstate(all="raise", under="ignore"):
+        small = ways[0](problem, settings)
+    if not small:
+        return _shrunk(problem, given, settings, ways[1:])
     if callback := settings.callback:
         settings = replace(settings, callback=lambda iterate: callback(small.iterate(iterate)))
-    return small.outcome(_followed(small.problem, problem, settings))
+    return small.outcome(_shrunk(small.problem, given, settings, ways[1:]))
 
 
 def _followed(problem: Problem, given: Problem, settings: Settings) -> Outcome:
