@@ -104,12 +104,12 @@ def _with_value(route: Route, found: Run, plan: Plan) -> Verdict:
 
 
 def with_lost_digits(
-    evidence: Evidence, chain: Chain, optimum: dict[Side, Floats], solution: Solution
+    evidence: Evidence, chain: Chain, optimum: dict[Side, Floats] | Solution, solution: Solution
 ) -> Evidence:
     """`optimum` is of the chain's last problem, and `solution` what has been recovered from it."""
     if not chain.mixes_data:
         return evidence
-    pair = as_solution(chain.problem, optimum)
+    pair = optimum if isinstance(optimum, Solution) else as_solution(chain.problem, optimum)
     if not (solution.has_x and chain.maps_back("primal") and chain.maps_back("dual")):
         solution = chain.embed(pair)  # a move along the certificates would add terms that mean nothing here
     return evidence.behind(chain.original, solution, chain.problem, pair)

@@ -28,7 +28,7 @@ from sparsefr.steps.dimacs import slack_negativity
 
 # What solvers are asked for. A bracket is some ten times wider than a solver's error, and the last digits
 # cost one or two iterations, which only a quick problem can spare.
-ACCURACY, _QUICK_ACCURACY = 1e-9, 1e-11
+ACCURACY, QUICK_ACCURACY = 1e-9, 1e-11
 _TRIAL_ACCURACY = 1e-10  # a first-order method that converges at all gains each digit at the same price
 _EXACT = 1e-13  # the error of an answer that linear algebra gives
 _MOST_ITERATES, _MOST_KEPT = 30, 10**7  # that are tried as interior points, and their entries
@@ -70,11 +70,11 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
             return _bracketed(known, side, trial, replace(plan, solver="admm"))
     _log.info("solving with %s: %d rows", plan.solver, problem.rows)
     settings = Settings(
-        _QUICK_ACCURACY if seconds <= INSTANT and plan.solver == "sparsefr" else ACCURACY,
+        QUICK_ACCURACY if seconds <= INSTANT and plan.solver == "sparsefr" else ACCURACY,
         until,
         projections=min(_MOST_ITERATES, _MOST_KEPT // max(1, int(problem.cones.sedumi_offsets[-1]))),
         patient=patient,
-        progress=_report if seconds > INSTANT else None,
+        progress=report if seconds > INSTANT else None,
     )
     if known.slater == {"dual"} and not plan.brief:
         settings = replace(settings, dual_size=_THIN_DUAL_SIZE)
@@ -82,7 +82,7 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
     outcome = choice.run(problem, settings, plan.solver)
     if automatic and outcome.iterate is None and seconds > _SHORT_SECONDS and not until.passed:
         # No interior-point method fits the time or the memory, but a first-order method may.
-        last = choice.run(problem, Settings(_TRIAL_ACCURACY, until, progress=_report), "admm")
+        last = choice.run(problem, Settings(_TRIAL_ACCURACY, until, progress=report), "admm")
         outcome, plan = (last, replace(plan, solver="admm")) if last.iterate else (outcome, plan)
     spent = time.perf_counter() - begun
     return replace(_bracketed(known, side, outcome, plan), seconds=spent)
@@ -90,11 +90,16 @@ def run(known: Evidence, side: Side, plan: Plan, relaxed: bool = False) -> Run:
 
 def _before_recovery(problem: Problem, deadline: Deadline) -> Deadline:
     """When a solver must stop, so that large blocks of its point are factorised and completed in time."""
-    needed = _RECOVERY * float(cone_seconds(np.diff(problem.cones.psd_offsets).astype(float)).sum())
-    return Deadline(deadline.moment - max(needed - _GRACE - _LATE_SHARE * deadline.remaining, 0.0))
+    orders = np.diff(problem.cones.psd_offsets).astype(float)
+    return ahead_of(deadline, _RECOVERY * float(cone_seconds(orders).sum()))
 
 
-def _report(iteration: int, error: float) -> None:
+def ahead_of(deadline: Deadline, seconds: float) -> Deadline:
+    """When to begin work of this length, so that it ends not long after the deadline."""
+    return Deadline(deadline.moment - max(seconds - _GRACE - _LATE_SHARE * deadline.remaining, 0.0))
+
+
+def report(iteration: int, error: float) -> None:
     _log.info("solving: iteration %d, error %.1e", iteration, error)
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sparsefr.certify import low_rank
 from sparsefr.certify.attempt import attempt, reassembled, rebased_attempt, rescaled_attempts
 from sparsefr.certify.plan import INSTANT, SPARE, Plan
 from sparsefr.certify.progress import Progress, is_sparse
@@ -129,6 +130,14 @@ def _has_forced_zero(problem: Problem) -> bool:
     return bool(
         np.any((problem.b == 0) & (lengths > 0) & (np.abs(signs) == lengths)) or np.any(diagonal & ~used)
     )
+
+
+def _low_rank(progress: Progress, plan: Plan) -> Progress:
+    """Rows that only fix sums of diagonal entries leave nothing to reduce, and a thin factor meets them."""
+    if plan.solver not in ("auto", "sparsefr") or plan.search.regularize:
+        return progress
+    verdict = low_rank.attempt(progress.route, plan)
+    return progress.offered(verdict) if verdict else progress
 
 
 def _best_form(progress: Progress, plan: Plan) -> Progress:
@@ -279,6 +288,7 @@ def _original(progress: Progress, plan: Plan) -> Progress:
 
 STRATEGIES: dict[str, Strategy] = {
     "direct": _direct,
+    "low rank": _low_rank,
     "best form": _best_form,
     "reduced": _reduced,
     "fully reduced": _fully_reduced,

@@ -1,4 +1,4 @@
-"""Our interior-point method beside CSDP and SDPA:  python -m tests.benchmarks.solver [PART | FILE ...]
+"""Our own solver beside CSDP and SDPA:  python -m tests.benchmarks.solver [PART | FILE ...]
 
 The parts are `sdplib`, `dimacs`, `dense`, `sensors` and `blocks`; a FILE, such as qap10, is one of the first.
 Set OPENBLAS_NUM_THREADS=1 and RAYON_NUM_THREADS=1 for one thread. Times are CPU seconds. They include reading
@@ -16,11 +16,13 @@ from pathlib import Path
 
 import sparsefr
 from sparsefr import Cones
+from sparsefr.certify import low_rank
 from sparsefr.certify.plan import INSTANT
 from sparsefr.presolve.form import plan_form
 from sparsefr.resources import Deadline
 from sparsefr.solvers import choice
 from sparsefr.solvers.cost import solves_within
+from sparsefr.solvers.low_rank import method as low_rank_method
 from sparsefr.solvers.outcome import Settings
 from tests.benchmarks.harness import INSTANCES, detail, row, run, table
 from tests.solvers.problems import planted
@@ -50,6 +52,16 @@ def solved(problem, tolerance=1e-8, form="blocks"):
     return outcome, problem.origin.sign * (value + problem.origin.constant)
 
 
+def by_own_solver(problem, tolerance):
+    """Its status and iterations, by the method that `solve` chooses; and whether that has low rank."""
+    if found := low_rank.chosen(problem, Deadline()):
+        answer = low_rank_method.solve(found[0], Settings(tolerance, Deadline.after(300)), found[1])
+        if answer.feasible_y is not None:
+            return "optimal", answer.iterations, True
+    outcome = solved(problem, tolerance, None)[0]
+    return outcome.status, outcome.iterations, False
+
+
 def peers(path, folder):
     """The faster peer's time; CSDP's largest DIMACS error, and its status."""
     source, parameters = folder / "problem.dat-s", folder / "param.sdpa"
@@ -67,16 +79,20 @@ def peers(path, folder):
 
 
 def race(path):
-    """The three times; whether the method was as accurate as CSDP; and whether `solve` gave an answer."""
+    """The four times; whether our solver was as accurate as CSDP; and whether `solve` gave an answer."""
     with tempfile.TemporaryDirectory() as folder:
         peer, accuracy, status = peers(path, Path(folder))
-    (outcome, _), alone = timed(lambda: solved(sparsefr.read(path), accuracy, None))
+    (ours, iterations, thin), own = timed(lambda: by_own_solver(sparsefr.read(path), accuracy))
+    interior = own
+    if thin:
+        finishes = peer < 0.9 * PEER_SECONDS
+        interior = timed(lambda: solved(sparsefr.read(path), accuracy, None))[1] if finishes else None
     result, whole = timed(lambda: sparsefr.solve(sparsefr.read(path), time_limit=300))
     detail(
-        f"{path.name:18} peer {peer:7.3f} s, CSDP to {accuracy:.0e}; method {alone:7.3f} s, {outcome.status} "
-        f"in {outcome.iterations} iterations; solve {whole:7.3f} s, {result.status}"
+        f"{path.name:18} peer {peer:7.3f} s, CSDP to {accuracy:.0e}; method {own:7.3f} s, {ours} "
+        f"in {iterations} iterations{' at low rank' * thin}; solve {whole:7.3f} s, {result.status}"
     )
-    return peer, alone, whole, outcome.status == status, result.status != "unknown"
+    return peer, own, interior, whole, ours == status, result.status != "unknown"
 
 
 def sdplib(names=()):
@@ -87,18 +103,18 @@ def sdplib(names=()):
     # A quick failure must not count as speed.
     unsolved = [path.name for path in paths if not races[path][-1]]
     paths = [path for path in paths if races[path][-1]]
-    peer, alone, whole, accurate, _ = zip(*map(races.get, paths), strict=True)
+    peer, own, interior, whole, accurate, _ = zip(*map(races.get, paths), strict=True)
     for name, times, note in (
-        ("the method, in the form that `solve` gives it", alone, f"; at CSDP's accuracy on {sum(accurate)}"),
+        ("our solver, as `solve` sets it up,", own, f"; at CSDP's accuracy on {sum(accurate)}"),
+        ("its interior-point method alone, where a peer finishes,", interior, ""),
         ("the whole `solve`", whole, ""),
     ):
-        ratios = [ours / theirs for ours, theirs in zip(times, peer, strict=True)]
-        slow = [
-            path.name for path, ours, theirs in zip(paths, times, peer, strict=True) if ours > 2 * theirs + 1
-        ]
+        runs = [each for each in zip(paths, times, peer, strict=True) if each[1] is not None]
+        ratios = [ours / theirs for _, ours, theirs in runs]
+        slow = [path.name for path, ours, theirs in runs if ours > 2 * theirs + 1]
         mean = statistics.geometric_mean(ratios)
         row(
-            f"{name} beside the faster of CSDP and SDPA, {len(paths)} files",
+            f"{name} beside the faster of CSDP and SDPA, {len(runs)} files",
             "0.8 of its time in the geometric mean; none over 2 times plus 1 s",
             f"{mean:.2f} ({min(ratios):.2f} to {max(ratios):.2f}); over: {', '.join(slow) or 'none'}{note}; "
             f"unsolved, and left out: {', '.join(unsolved) or 'none'}",
