@@ -22,6 +22,7 @@ from sparsefr.linalg.components import least_eigenvalue
 from sparsefr.linalg.congruence import with_objective
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.least_squares import RowSpace
+from sparsefr.linalg.modular import is_unrounded
 from sparsefr.model import Floats, Ints, Mask, Problem, SlaterPoint, Sparse, on_same_pattern
 from sparsefr.tolerances import CANCELLATION, DEPENDENT, EPSILON, INDEPENDENT, NOISE_ALLOWANCE, SAFETY
 
@@ -180,8 +181,10 @@ def _correction(M: Sparse, rhs: Floats, point: Floats, sizes: Floats, room: floa
             break
     cause = "the equations are too nearly dependent at this point, or contradictory"
     require(error <= INDEPENDENT, cause)
-    # Rows that are only nearly dependent leave a small equation, which the point must meet with room too.
-    if room and error > max(DEPENDENT, noise) and np.abs(y @ M) @ sizes <= SAFETY * np.abs(y) @ doubt:
+    # Rows that are only nearly dependent leave a small equation, which the correction below does not see. An
+    # interior point may have room for it. A point that bounds the value has none.
+    may_be_real = error > max(DEPENDENT, noise) or (y.any() and is_unrounded(M.data))
+    if may_be_real and (not room or np.abs(y @ M) @ sizes <= SAFETY * np.abs(y) @ doubt):
         echelon = eliminate(M, noise=noise / NOISE_ALLOWANCE, rank_only=True)
         require(echelon.settles(len(rhs)), cause)
 

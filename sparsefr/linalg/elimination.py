@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from sparsefr import tolerances as core
 from sparsefr.frozen import frozen
 from sparsefr.linalg import sparse
+from sparsefr.linalg.modular import is_unrounded, outside_span
 from sparsefr.linalg.pivots import dense_pivots, independent_pivots
 from sparsefr.model import Floats, Ints, Mask, Sparse
 from sparsefr.resources import Deadline, memory_shortage
@@ -35,6 +36,7 @@ class Echelon:
     dependent: Ints  # combinations of the pivot rows, right-hand side included
     contradictory: Ints  # combinations whose right-hand side clearly disagrees, the clearest first
     undecided: int  # the number of rows that neither vanished nor gave a pivot
+    faint: int  # of those, the ones that only exact arithmetic tells from dependent rows
     _substitutions: list[tuple[Ints, Sparse, Floats, Floats]]
     _scale: Floats  # of the columns, in the substitutions
     _zero: float  # the share of its terms below which a sum has cancelled
@@ -112,7 +114,7 @@ def eliminate(
         if not len(pivots):
             break
         state.sparse_round(pivots)
-    return state.echelon()
+    return state.echelon(M if noise <= core.EPSILON and not within else None)
 
 
 class _State:
@@ -258,16 +260,22 @@ class _State:
             self.W, self.rhs, self.ids = self.W[rows], self.rhs[rows], self.ids[rows]
             self.magnitude, self.rhs_magnitude = self.magnitude[rows], self.rhs_magnitude[rows]
 
-    def echelon(self) -> Echelon:
+    def echelon(self, exact: Sparse | None) -> Echelon:
+        """`exact` is the matrix, if it has no noise. Unless it was rounded, the least remainder is real."""
         nothing = np.zeros(0, np.int64)
         rows, columns = map(np.concatenate, zip((nothing, nothing), *self.pivots, strict=True))
+        vanished, faint = np.flatnonzero(~np.isnan(self.mismatch)), nothing
+        if len(vanished) and exact is not None and is_unrounded(exact.data):
+            faint = vanished[outside_span(exact, rows, columns, vanished)]
+            self.mismatch[faint] = np.nan
         contradictory = np.flatnonzero(self.mismatch > self.contradicts)
         return Echelon(
             pivot_rows=rows,
             pivot_columns=columns,
             dependent=np.flatnonzero(self.mismatch <= self.agrees),
             contradictory=contradictory[np.argsort(-self.mismatch[contradictory], kind="stable")],
-            undecided=len(self.ids),
+            undecided=len(self.ids) + len(faint),
+            faint=len(faint),
             _substitutions=self.substitutions,
             _scale=self.columns,
             _zero=self.zero,

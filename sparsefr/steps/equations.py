@@ -151,6 +151,8 @@ def plan_equations(
     kept = needed(echelon, cones.free)
     if len(echelon.dependent):
         steps.append(DropEquations(kept, regularize=regularize))
+    if echelon.faint:  # a substitution would round such an equation away
+        return Tidying(steps, ray, echelon.undecided)
     independent = np.sort(echelon.pivot_rows)
     solved = _solved(problem, E[independent], e[independent], everything, deadline)
     if len(solved.pivot_rows):

@@ -68,8 +68,8 @@ def test_nearly_dependent_rows_are_not_taken_for_one(apart):
 
 
 @pytest.mark.parametrize("side", ["primal", "dual"])
-@pytest.mark.parametrize("apart", [2.0**-24, 2.0**-27, 2.0**-33, 2.0**-38])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("apart", [2.0**-24, 2.0**-27, 2.0**-33, 2.0**-38, 2.0**-39, 2.0**-42, 2.0**-46])
+@pytest.mark.parametrize("seed", [*range(6), 9, 35])
 def test_no_nearly_dependent_equation_is_ignored_on_either_side(side, apart, seed):
     """An LP with the equations u and u + apart * v has the value of that with u and v."""
     n = 6 + seed % 2
