@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import cvxopt
 import numpy as np
 import picos
+import scipy.sparse as sp
 from picos.constraints import (
     AffineConstraint,
     ComplexAffineConstraint,
@@ -25,6 +26,7 @@ from sparsefr.cones.nonsymmetric import KINDS
 from sparsefr.frontends.answer import Reply, solve_model, warn_unless_certified
 from sparsefr.frontends.dust import without_empty_halves
 from sparsefr.frontends.model import Member, Model, stacked
+from sparsefr.linalg.sparse import entry_rows
 from sparsefr.model import Floats, Ints
 from sparsefr.tolerances import EPSILON
 
@@ -109,8 +111,13 @@ class PicosSolver(Solver):
     def _member(self, kind: str, size: int, column: Any) -> Member:
         linear, constant = column.sparse_matrix_form(self._starts, dense_b=True)
         row, variable = (np.ravel(index).astype(np.int64) for index in (linear.I, linear.J))
-        value = _rescaled(np.ravel(linear.V), self._units[variable])
-        return Member(kind, size, row, variable, value, np.ravel(constant))
+        matrix = sp.csr_array((np.ravel(linear.V), (row, variable)), (len(constant), len(self._units)))
+        constant = np.ravel(constant)
+        if kind == "psd":  # PICOS itself cannot multiply by a matrix with this many entries
+            i, j = np.triu_indices(size)
+            matrix, constant = ((part[i * size + j] + part[j * size + i]) / 2 for part in (matrix, constant))
+        value = _rescaled(matrix.data, self._units[matrix.indices])
+        return Member(kind, size, entry_rows(matrix), matrix.indices.astype(np.int64), value, constant)
 
     def _users_problem(self) -> Any:
         first = self.predecessor
@@ -186,10 +193,7 @@ class PicosSolver(Solver):
 def _cone(constraint: Any) -> tuple[str, int, Any] | None:
     """The kind and size of a cone, and the column of expressions that the constraint puts in it."""
     if isinstance(constraint, LMIConstraint):
-        order = constraint.size[0]
-        i, j = np.triu_indices(order)
-        entry, row = np.r_[i * order + j, j * order + i].tolist(), 2 * list(range(len(i)))
-        return "psd", order, cvxopt.spmatrix(0.5, row, entry, (len(i), order**2)) * constraint.psd.vec
+        return "psd", constraint.size[0], constraint.psd.vec
     if isinstance(constraint, AffineConstraint):
         equal = constraint.is_equality()
         slack = constraint.lhs - constraint.rhs if equal else constraint.greater - constraint.smaller

@@ -117,3 +117,12 @@ def test_an_exponential_cone_beside_a_face(side):
     assert problem.value == pytest.approx(2 * np.log(2) - 2, abs=1e-7)
     assert np.ravel(cone.dual) == pytest.approx([1, 2 * np.log(2) - 2, -2], abs=1e-3)
     assert result.reduction.basis(0).shape == (2, 1)
+
+
+def test_a_block_whose_selector_picos_cannot_hold():
+    """From order 256 on, the matrix that picks a triangle has over 2^31 entries."""
+    problem, X = picos.Problem(), picos.SymmetricVariable("X", 260)
+    problem += X >> 0, picos.maindiag(X) == 1
+    problem.maximize = picos.sum(X)
+    solve(problem)
+    assert problem.value == pytest.approx(260**2)
