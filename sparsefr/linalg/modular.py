@@ -8,20 +8,24 @@ from sparsefr.linalg.sparse import entry_rows, with_data
 from sparsefr.model import Floats, Ints, Mask, Sparse
 
 _PRIME = 2**31 - 1  # so that a product fits 64 bits, and 2^31 is 1
-_TAIL = (1 << 22) - 1  # the bits of a mantissa after its first 31
-_CHANCE_BITS = 10  # rounded data pass for unrounded once in 2^10 times
-_MOST_WORK = 3e8  # rows times pivots squared: about a second
+_TAIL = 2**22 - 1  # the bits of a mantissa after its first 31
+_GAP = 2**20 - 1  # those between its first 11 and the tail, shifted down
+_CHANCE_BITS = 10  # short numbers with rounding errors pass once in 2^10 times
+_MOST_WORK = 1e8  # rows times pivots squared: a fraction of a second
 
 
 def is_unrounded(values: Floats) -> bool:
-    """Whether some values have over nine digits, and yet all stop short of the last bits.
+    """Whether some values are short binary fractions plus a tiny term, and all others are short.
 
-    Rounding fills a mantissa, whether it is a computer's or a decimal's that was read from a file.
+    The tiny terms must stop before the last bits, where a rounding error would be. Unused bits alone show
+    nothing, since a difference of rounded numbers has them too.
     """
     mantissas = np.ascontiguousarray(values, np.float64).view(np.int64) & (2**52 - 1)
     tail = int(np.bitwise_or.reduce(mantissas)) & _TAIL
-    unused = (tail & -tail).bit_length() - 1
-    return unused > 0 and unused * len(np.unique(mantissas[mantissas & _TAIL > 0])) >= _CHANCE_BITS
+    if (unused := (tail & -tail).bit_length() - 1) <= 0:
+        return False
+    long = np.unique(mantissas[mantissas & _TAIL > 0])
+    return unused * len(long) >= _CHANCE_BITS and bool(np.isin(long >> 22 & _GAP, (0, _GAP)).all())
 
 
 def outside_span(M: Sparse, rows: Ints, columns: Ints, others: Ints) -> Mask:

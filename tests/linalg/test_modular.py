@@ -28,11 +28,18 @@ def test_such_a_row_contradicts_nothing():
     assert (len(echelon.contradictory), echelon.undecided) == (0, 1)
 
 
-def test_large_integers_that_are_dependent():
-    M = np.random.default_rng(0).integers(10**12, size=(3, 10)).astype(float)
-    M[2] = 3 * M[0] - 7 * M[1]
+def test_a_tiny_term_that_a_combination_repeats():
+    M = integers(0, (3, 20)) + 2.0**-42 * integers(1, (3, 20))
+    M[2] = 3 * M[0] - M[1]
     assert is_unrounded(M.ravel())
     assert len(eliminate(sp.csr_array(M)).dependent) == 1
+
+
+@pytest.mark.parametrize("offset", [10, 300])
+def test_centred_rows_are_dependent(offset):
+    """The subtraction leaves the last bits unused."""
+    X = offset + np.random.default_rng(0).standard_normal((5, 12))
+    assert len(eliminate(sp.csr_array(X - X.mean(axis=0))).dependent) == 1
 
 
 @pytest.mark.parametrize("digits", [14, 15, 17])
