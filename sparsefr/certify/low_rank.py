@@ -27,12 +27,16 @@ from sparsefr.solvers.low_rank.spheres import Spheres
 from sparsefr.solvers.outcome import Settings
 from sparsefr.steps.dimacs import is_accurate_pair
 
+# Measuring how far a slack is from definite takes a dozen factorisations. If one takes more seconds than
+# this, a run that ends short gives a y that is plainly feasible.
+_QUICK_CHOLESKY = 0.05
+
 _log = logging.getLogger("sparsefr")
 
 
 def chosen(problem: Problem, deadline: Deadline) -> tuple[Spheres, float] | None:
     """The problem on its spheres, and the interior-point method's estimated seconds, if those are more."""
-    if not (spheres := Spheres.of(problem)):
+    if deadline.passed or not (spheres := Spheres.of(problem)):
         return None
     (own, memory), rival = method.estimate(spheres), estimate(problem, "sparsefr").seconds
     if own >= rival or memory_shortage(memory):
@@ -77,8 +81,11 @@ def _verdict(route: Route, spheres: Spheres, answer: method.Answer, stop: str, s
             evidence = evidence.with_slater(spheres.inner_x(answer.F, 1.0)).with_slater(spheres.inner_y())
             evidence = evidence.with_end(end).with_end(spheres.inner_x(answer.F, answer.margin))
         pair = replace(pair, y=end.vector) if evidence.width <= 10 * NARROW else pair
+    elif spheres.cholesky.seconds > _QUICK_CHOLESKY:
+        pair = replace(pair, y=spheres.inner_y().vector)
     solution = recovered(chain, pair)
-    evidence = replace(evidence, error=max(evidence.error, (infeasibility(solution, "dual") or 0.0) / 10))
+    worst = max(abs(error or 0.0) for error in solution.errors or ())
+    evidence = replace(evidence, error=max(evidence.error, worst / 10))
     claim = Claim(doubt=stop)
     if math.isfinite(evidence.width) and is_accurate_pair(solution):
         evidence = with_lost_digits(evidence, chain, pair, solution)

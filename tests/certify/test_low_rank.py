@@ -7,12 +7,13 @@ import scipy.sparse as sp
 
 import sparsefr
 from sparsefr import Cones, Problem, families
+from sparsefr.certify import low_rank, strategies
 from sparsefr.resources import Deadline
 from sparsefr.solvers.low_rank import method
 from sparsefr.solvers.low_rank.spheres import Spheres
 from sparsefr.solvers.outcome import Settings
 from tests.certify.checks import assert_points_hold
-from tests.support import least_eigenvalue, one_block, unit
+from tests.support import dense, least_eigenvalue, one_block, unit
 
 ORDER = 210
 
@@ -161,3 +162,13 @@ def test_at_the_time_limit_x_is_feasible(monkeypatch):
     result = sparsefr.solve(KINDS["dense"](0), time_limit=100)
     assert result.status == "unknown" and "the time limit stopped the solver" in str(result)
     assert np.diag(result.matrix(0)) == pytest.approx(np.ones(ORDER))
+
+
+def test_a_dear_slack_is_not_left_indefinite(monkeypatch):
+    solve, problem = method.solve, KINDS["threes"](0)
+    monkeypatch.setattr(method, "solve", lambda spheres, settings, budget: solve(spheres, settings, 1e-9))
+    monkeypatch.setattr(low_rank, "_QUICK_CHOLESKY", 0.0)
+    monkeypatch.setattr(strategies, "STRATEGIES", {"low rank": strategies.STRATEGIES["low rank"]})
+    result, (A, _, c) = sparsefr.solve(problem), dense(problem)
+    assert result.status == "unknown"
+    assert least_eigenvalue(problem.cones, c - A.T @ result.y) > 0
