@@ -18,6 +18,7 @@ from sparsefr.solvers.embedding.schur.plan import Plan, dense_column_length, pla
 from sparsefr.solvers.interface import Estimate
 
 ITERATIONS = 18  # in a typical run
+_FULL = 4  # entries for each index of a block, from which a row's part there is priced apart
 
 # Choosing a solver, a form and a search direction all ask about the same problem.
 _known: WeakKeyDictionary[Problem, Work] = WeakKeyDictionary()
@@ -43,12 +44,12 @@ class Work:
         self.orders = np.diff(cones.psd_offsets).astype(float)
         self.dimensions = np.append(vector, self.orders * (self.orders + 1) / 2)
         owner = np.append(np.repeat(np.arange(len(vector)), vector), len(vector) + block)[A.indices]
-        by_rows = sp.csr_array(
-            (np.ones(A.nnz, bool), owner, A.indptr.copy()), (self.rows, len(self.dimensions))
-        )
+        by_rows = sp.csr_array((np.ones(A.nnz), owner, A.indptr.copy()), (self.rows, len(self.dimensions)))
         self.nonzeros = np.bincount(owner, minlength=len(self.dimensions))[self._first :].astype(float)
         by_rows.sum_duplicates()
-        self.incidence = sp.csr_array(by_rows.T)
+        self.incidence = sp.csr_array(by_rows.T, dtype=bool)
+        full = by_rows.data > np.append(np.full(self._first, np.inf), _FULL * self.orders)[by_rows.indices]
+        self._full = by_rows.indices[full] - self._first, by_rows.data[full]
         self.touching = np.diff(self.incidence.indptr)[self._first :].astype(float)
         self.places = np.bincount(block, minlength=len(cones.psd)).astype(float)
 
@@ -81,7 +82,14 @@ class Work:
 
     @cached_property
     def assembly_seconds(self) -> float:
-        return float(assembly_seconds(self.orders, self.touching, self.nonzeros, self.places).sum())
+        orders, rows, places = self.orders, self.touching, self.places
+        seconds = assembly_seconds(orders, rows, self.nonzeros, places)
+        if len(self._full[0]):  # a few full rows do not make the sparse ones dear
+            count, entries = (np.bincount(self._full[0], part, len(orders)) for part in (None, self._full[1]))
+            rest = self.nonzeros - entries
+            apart = assembly_seconds(orders, rows, rest, np.minimum(places, rest))
+            seconds = np.minimum(seconds, apart + term_seconds(orders, count, entries, places))
+        return float(seconds.sum())
 
     @property
     def seconds(self) -> float:

@@ -1,8 +1,9 @@
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparsefr import Cones, Problem
+from sparsefr import Cones, Problem, families
 from sparsefr.solvers import choice, cost
 from sparsefr.solvers.work import work
 from tests.solvers.problems import chain, planted
@@ -57,3 +58,9 @@ def test_small_blocks_that_many_rows_touch_suit_clarabel():
         (*entries, np.ones(2 * count)), np.ones(count), None, Cones(psd=[2] * (2 + count))
     )
     assert choice.ranked(problem) == ["clarabel", "sparsefr"]
+
+
+def test_one_full_row_does_not_make_the_sparse_ones_dear():
+    graph = nx.cycle_graph(250)
+    plain, partition = (work(each(graph).problem) for each in (families.max_cut, families.graph_partition))
+    assert plain.assembly_seconds < partition.assembly_seconds < plain.cone_seconds / 5

@@ -6,13 +6,15 @@ by the inverse root of its part on the face. Both sides minimise |W| by least sq
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import scipy.sparse as sp
 
 from sparsefr.cones import lorentz
 from sparsefr.linalg.elimination import eliminate
 from sparsefr.linalg.sparse import row_maxima, scaled, selector
-from sparsefr.model import Cones, Floats, PrimalCertificate, Problem, Sparse
+from sparsefr.model import Cones, Face, Floats, PrimalCertificate, Problem, Sparse
 from sparsefr.steps.faces.basis import complement
 from sparsefr.steps.faces.restrict import restrict
 from sparsefr.steps.lifting.algebra import inverse_root, least_squares, product, sandwiches
@@ -25,6 +27,9 @@ _LEAST_WEIGHT = 1e-11
 # Beyond these the factorisations take many seconds.
 _MOST_ROWS = 200_000
 _MOST_FILL = 10_000
+
+# A solve moves several points through the same face.
+_vanishing: WeakKeyDictionary[Face, tuple[Problem, Sparse | None]] = WeakKeyDictionary()
 
 
 def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: float) -> Floats:
@@ -41,16 +46,23 @@ def better_y(problem: Problem, stage: Stage, y: Floats, slack: Point, scale: flo
     coupling = sp.hstack([coupling, product(problem.A[:, : cones.vector_size], across.T)], format="csr")
     target = np.concatenate([target, across @ slack.vector])
 
-    restricted = restrict(problem, PrimalCertificate(y, face))
-    most_fill = np.inf if problem.rows <= _MOST_FILL else _MOST_FILL
-    echelon = eliminate(restricted.A.T.tocsr(), noise=restricted.origin.noise, most_fill=most_fill)
-    free = echelon.basis
-    if not free.shape[1] or not echelon.settles(restricted.A.shape[1]):
+    if (free := _vanishing_rows(problem, face)) is None:
         return y
     # The change itself counts too, so that y stays small where W does not depend on it.
     size = sp.diags_array(row_maxima(problem.A) / np.sqrt(scale))
     system = product(free.T, sp.hstack([coupling, size], format="csr"))
     return y + free @ least_squares(system).multipliers(np.concatenate([target, np.zeros(problem.rows)]))
+
+
+def _vanishing_rows(problem: Problem, face: Face) -> Sparse | None:
+    """A basis of the y whose A'y is zero on the face, if there are any."""
+    if face not in _vanishing or _vanishing[face][0] is not problem:
+        restricted = restrict(problem, PrimalCertificate(np.zeros(problem.rows), face))
+        most_fill = np.inf if problem.rows <= _MOST_FILL else _MOST_FILL
+        echelon = eliminate(restricted.A.T.tocsr(), noise=restricted.origin.noise, most_fill=most_fill)
+        found = len(echelon.other_columns) and echelon.settles(restricted.A.shape[1])
+        _vanishing[face] = problem, echelon.basis if found else None
+    return _vanishing[face][1]
 
 
 def better_x(problem: Problem, stage: Stage, x: Point, scale: float) -> Point:
