@@ -63,10 +63,12 @@ def negativity(M: Sparse) -> float:
         return 0.0
     worst = 0.0
     for groups in component_groups(M):
-        if groups.shape[1] <= _LARGEST_DENSE:
-            worst = max(worst, -np.linalg.eigvalsh(dense_batch(M, groups))[:, 0].min())
-        else:
+        if groups.shape[1] > _LARGEST_DENSE:
             worst = max(worst, _least_definite_shift(M[groups.ravel()][:, groups.ravel()]))
+            continue
+        batch = dense_batch(M, groups)
+        if groups.shape[1] <= DENSE_ORDER or not all(map(is_positive_definite, batch)):
+            worst = max(worst, -np.linalg.eigvalsh(batch)[:, 0].min())
     return float(worst)
 
 
