@@ -1,6 +1,7 @@
 """Our own solver beside CSDP and SDPA:  python -m tests.benchmarks.solver [PART | FILE ...]
 
-The parts are `sdplib`, `dimacs`, `dense`, `sensors` and `blocks`; a FILE, such as qap10, is one of the first.
+The parts are `sdplib`, `cuts`, `dimacs`, `dense`, `sensors` and `blocks`; a FILE, such as qap10, is one of
+the first.
 Set OPENBLAS_NUM_THREADS=1 and RAYON_NUM_THREADS=1 for one thread. Times are CPU seconds. They include reading
 the file; ours leave out starting Python, and the peers' leave out printing the solution. The peers run with
 their defaults, and one that is stopped counts with the time that it had.
@@ -12,10 +13,14 @@ import statistics
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
+
 import sparsefr
-from sparsefr import Cones
+from sparsefr import Cones, families
 from sparsefr.certify import low_rank
 from sparsefr.certify.plan import INSTANT
 from sparsefr.presolve.form import plan_form
@@ -122,6 +127,36 @@ def sdplib(names=()):
         )
 
 
+def cuts():
+    """Graphs unlike SDPLIB's, with unit weights and with Gaussian ones."""
+    graphs = {
+        "random": nx.gnp_random_graph(700, 0.05, seed=0),
+        "cubic": nx.random_regular_graph(3, 700, seed=0),
+        "scale-free": nx.barabasi_albert_graph(700, 3, seed=0),
+        "geometric": nx.random_geometric_graph(700, 0.07, seed=0),
+        "triangular": nx.triangular_lattice_graph(25, 52),
+        "torus": nx.grid_graph([9, 9, 9], periodic=True),
+        "strip": nx.grid_graph([4, 175]),
+        "complete": nx.complete_graph(400),
+    }
+    ratios, answered = [], 0
+    with tempfile.TemporaryDirectory() as folder:
+        for (name, graph), weighted in product(graphs.items(), (False, True)):
+            upper, path = np.triu(nx.to_numpy_array(graph)), Path(folder) / f"{name}{'-w' * weighted}.dat-s"
+            upper *= np.random.default_rng(0).standard_normal(upper.shape) if weighted else 1.0
+            sparsefr.write(families.max_cut(upper + upper.T).problem, path)
+            peer, _, _, whole, _, has_answer = race(path)
+            ratios.append(whole / peer)
+            answered += has_answer
+    mean = statistics.geometric_mean(ratios)
+    row(
+        f"`solve` on {len(ratios)} max-cut problems, beside the faster of CSDP and SDPA",
+        "0.8 of its time in the geometric mean",
+        f"{mean:.2f} ({min(ratios):.2f} to {max(ratios):.2f}); {answered} solved",
+        mean <= 0.8 and answered == len(ratios),
+    )
+
+
 def report(name, problem, answer, tolerance, most_seconds, form="blocks"):
     """With no known answer, the errors decide."""
     (outcome, value), seconds = timed(lambda: solved(problem, form=form))
@@ -162,7 +197,7 @@ def blocks():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sdplib, dimacs, dense, sensors, blocks)}
+    parts = {part.__name__: part for part in (sdplib, cuts, dimacs, dense, sensors, blocks)}
     if files := set(sys.argv[1:]) - set(parts):
         sdplib(files)
     for name, part in parts.items():
