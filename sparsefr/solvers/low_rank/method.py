@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsefr import blas
 from sparsefr.linalg.cholesky import Solver, factorize
 from sparsefr.model import Floats
 from sparsefr.resources import Deadline
@@ -63,6 +64,7 @@ def _first_width(spheres: Spheres) -> int:
     return 1 + int(1.4 * spheres.rows ** (1 / 3))
 
 
+@blas.one_thread()  # threads would wait for each other in every one of thousands of short calls
 @np.errstate(all="raise", under="ignore")
 def solve(spheres: Spheres, settings: Settings, budget: float) -> Answer:
     """After `budget` estimated seconds of work, it goes on only while each step gains a digit."""
@@ -88,7 +90,7 @@ def solve(spheres: Spheres, settings: Settings, budget: float) -> Answer:
             y = point.y - 2 * margin * _shifts(point)
             return Answer(point.F, point.y, point.error, iterations, y, margin)
         if (is_rough and point.width < width) or _shifted_solver(point, blur):
-            goal = min(margin, point.error / _BLUR)
+            goal = margin if is_rough else point.error / _BLUR
         elif wider := _widened(point, blur, random, settings.deadline):
             point, width, radius, faint, goal = wider, wider.width, wider.unit, faint / 10, _ROUGH
         else:
